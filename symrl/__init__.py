@@ -1,0 +1,77 @@
+"""Correct-by-synthesis reinforcement learning. docs/api.md describes every name here.
+
+Names are imported when first used, so that running a saved controller needs NumPy alone.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from symrl.control.controller import Controller, load_controller
+    from symrl.control.play import Play
+    from symrl.control.verification import Verification, verify
+    from symrl.errors import (
+        BoundTooSmallError,
+        ForbiddenActionError,
+        InputError,
+        LimitError,
+        ModelViolationError,
+        SymrlError,
+        TurnError,
+        UnrealizableError,
+    )
+    from symrl.formats.loading import load
+    from symrl.games.rounds import Rounds
+    from symrl.games.traces import Trace
+    from symrl.games.turns import Game
+    from symrl.interop.shield import shield_env as shield_env
+    from symrl.learning.live import LiveLearner
+    from symrl.learning.result import Result
+    from symrl.pipeline import learn
+    from symrl.problem import Problem
+    from symrl.synthesis.explanation import Explanation
+    from symrl.synthesis.strategy import Strategy, synthesize
+    from symrl.synthesis.verdict import Verdict, check
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "control.controller": "Controller load_controller",
+    "control.play": "Play",
+    "control.verification": "Verification verify",
+    "errors": "BoundTooSmallError ForbiddenActionError InputError LimitError "
+    "ModelViolationError SymrlError TurnError UnrealizableError",
+    "formats.loading": "load",
+    "games.rounds": "Rounds",
+    "games.traces": "Trace",
+    "games.turns": "Game",
+    "interop.shield": "shield_env",
+    "learning.live": "LiveLearner",
+    "learning.result": "Result",
+    "pipeline": "learn",
+    "problem": "Problem",
+    "synthesis.explanation": "Explanation",
+    "synthesis.strategy": "Strategy synthesize",
+    "synthesis.verdict": "Verdict check",
+}
+
+# `shield_env` is left out, so that `from symrl import *` does not need Gymnasium.
+__all__ = [
+    "BoundTooSmallError", "Controller", "Explanation", "ForbiddenActionError", "Game",
+    "InputError", "LimitError", "LiveLearner", "ModelViolationError", "Play", "Problem", "Result",
+    "Rounds", "Strategy", "SymrlError", "Trace", "TurnError", "UnrealizableError", "Verdict",
+    "Verification", "check", "learn", "load", "load_controller", "synthesize", "verify",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"symrl.{home}"), name)
+    raise AttributeError(f"module 'symrl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,102 @@
+"""Small NumPy routines on rows and on graphs stored as flat arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def row_keys(columns: Sequence[Array], rows: int) -> Array:
+    """One integer for each row, equal for equal rows and in the rows' lexicographic order."""
+    keys, span = np.zeros(rows, np.int64), 1
+    for column in columns if rows else ():
+        low = int(column.min())
+        size = int(column.max()) - low + 1
+        if span * size >= 2**62:
+            keys, span = np.unique(keys, return_inverse=True)[1], rows
+            column, low, size = np.unique(column, return_inverse=True)[1], 0, rows
+        keys *= size
+        keys += column.astype(np.int64) - low
+        span *= size
+    return keys
+
+
+def group_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
+    """Number the distinct rows. Return the first row of each group, and each row's group."""
+    _, first, groups = np.unique(row_keys(columns, rows), return_index=True, return_inverse=True)
+    return first, groups
+
+
+def find_rows(known: Sequence[Array], wanted: Sequence[Array]) -> Array:
+    """For each wanted row, the index of an equal known row, or -1."""
+    count, total = len(known[0]), len(known[0]) + len(wanted[0])
+    if not count:
+        return np.full(total, -1)
+    keys = row_keys([np.concatenate(pair) for pair in zip(known, wanted, strict=True)], total)
+    order = np.argsort(keys[:count], kind="stable")
+    found = order[np.minimum(np.searchsorted(keys[:count][order], keys[count:]), count - 1)]
+    return np.where(keys[found] == keys[count:], found, -1)
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each group starts, and where the last one ends, given the groups' sizes."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def owners_of(offsets: Array) -> Array:
+    """The group of each entry."""
+    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+
+
+def entries_of(offsets: Array, groups: Array) -> tuple[Array, Array]:
+    """Every entry of the given groups: its group's position in `groups`, and its index."""
+    starts = offsets[groups]
+    packed = offsets_of(offsets[groups + 1] - starts)
+    positions = owners_of(packed)
+    return positions, np.arange(packed[-1]) + (starts - packed[:-1])[positions]
+
+
+def narrowest(low: int, high: int) -> np.dtype[Any]:
+    """The smallest signed integer type that holds `low` to `high`."""
+    return np.min_scalar_type(-max(-low, high + 1))
+
+
+def adjacency(offsets: Array, targets: Array) -> Any:
+    """The graph as a SciPy matrix. SciPy's searches never read the weights."""
+    from scipy.sparse import csr_array
+
+    size = len(offsets) - 1
+    weights = np.broadcast_to(np.float64(1), len(targets))
+    indices = np.ascontiguousarray(targets, np.int32)
+    return csr_array((weights, indices, offsets.astype(np.int32)), shape=(size, size))
+
+
+def search(offsets: Array, targets: Array, starts: Array) -> Array:
+    """Breadth-first search. Return each node's parent: itself for a start, -1 if unreached."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    root = len(offsets) - 1
+    graph = adjacency(
+        np.append(offsets, offsets[-1] + len(starts)),
+        np.concatenate([targets, starts], dtype=np.int32),
+    )
+    parents = np.maximum(breadth_first_order(graph, root)[1][:root], -1)
+    parents[starts] = starts
+    return parents
+
+
+def components(offsets: Array, targets: Array) -> Array:
+    """The strongly connected component of each node."""
+    from scipy.sparse.csgraph import connected_components
+
+    graph = adjacency(offsets, targets).copy()
+    # SciPy's algorithm does not terminate on a graph with parallel edges.
+    graph.sum_duplicates()
+    return connected_components(graph, connection="strong")[1]

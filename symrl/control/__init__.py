@@ -1,0 +1,1 @@
+"""Controllers at run time: step, save, load, verify."""

@@ -1,0 +1,103 @@
+"""A restricted game, or a controller's closed loop, as flat arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symrl.arrays import Array, entries_of, find_rows, offsets_of, owners_of, search
+from symrl.errors import InputError
+from symrl.games.layout import Layout, Position
+from symrl.logic.variables import Player, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """Node i is at `positions[i]`. Its moves are `offsets[i]` up to `offsets[i + 1]`, by action."""
+
+    layout: Layout
+    positions: Array
+    offsets: Array
+    actions: Array
+    targets: Array
+    initial: Array
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def sources(self) -> Array:
+        return owners_of(self.offsets)
+
+    def owned_by(self, player: Player | None) -> Array:
+        """A mask of the nodes where `player` is to move."""
+        return np.array([s.player == player for s in self.layout.stages])[self.positions[:, 0]]
+
+    def column(self, variable: Variable) -> Array:
+        return self.positions[:, self.layout.index[variable]]
+
+    def starts(self, values: Mapping[Variable, int]) -> list[int]:
+        nodes = self.initial
+        for variable, value in values.items():
+            nodes = nodes[self.column(variable)[nodes] == value]
+        return nodes[:2].tolist()
+
+    def position(self, node: int) -> Position:
+        return tuple(self.positions[node].tolist())
+
+    def moves(self, node: int, action: int | None = None) -> dict[int, int]:
+        part = slice(self.offsets[node], self.offsets[node + 1])
+        return dict(zip(self.actions[part].tolist(), self.targets[part].tolist(), strict=True))
+
+    @cached_property
+    def entries(self) -> Array:
+        """The initial states. When the environment opens a game of rounds, its first choices."""
+        if self.layout.in_rounds and self.layout.stages[0].player == "environment":
+            return self.targets[entries_of(self.offsets, self.initial)[1]]
+        return self.initial
+
+    def keeping(self, kept: Array) -> tuple[Machine, Array]:
+        """The part that the moves in the mask `kept` reach, and each of its moves' old number."""
+        offsets = offsets_of(np.bincount(self.sources[kept], minlength=len(self)))
+        reached = search(offsets, self.targets[kept], self.initial) >= 0
+        moves = np.flatnonzero(kept & reached[self.sources])
+        numbers = np.cumsum(reached, dtype=np.int32) - 1
+        part = Machine(
+            self.layout,
+            self.positions[reached],
+            offsets_of(np.diff(offsets)[reached]),
+            self.actions[moves],
+            numbers[self.targets[moves]],
+            numbers[self.initial],
+        )
+        return part, moves
+
+    def includes(self, other: Machine) -> bool:
+        """Whether every path of `other` has one here with the same states and actions."""
+        layout = self.layout
+        if (layout.variables, layout.stages) != (other.layout.variables, other.layout.stages):
+            raise InputError("the two strategies are for games with different variables or actions")
+        named = [layout.columns[0], *layout.variables]
+        matched = find_rows(
+            [self.column(variable)[self.initial] for variable in named],
+            [other.column(variable)[other.initial] for variable in named],
+        )
+        if (matched < 0).any():
+            return False
+        mine, theirs, seen = self.initial[matched], other.initial, set[int]()
+        while len(mine):
+            keys = set((mine.astype(np.int64) * len(other) + theirs).tolist()) - seen
+            seen |= keys
+            mine, theirs = np.divmod(np.fromiter(keys, np.int64, len(keys)), len(other))
+            if any((self.column(v)[mine] != other.column(v)[theirs]).any() for v in named):
+                return False
+            own_pairs, own_moves = entries_of(self.offsets, mine)
+            pairs, moves = entries_of(other.offsets, theirs)
+            matched = find_rows([own_pairs, self.actions[own_moves]], [pairs, other.actions[moves]])
+            if (matched < 0).any():
+                return False
+            mine, theirs = self.targets[own_moves[matched]], other.targets[moves]
+        return True

@@ -1,0 +1,91 @@
+"""symrl's own problem files."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from symrl.errors import InputError, LimitError, did_you_mean
+from symrl.formats.text import Text
+from symrl.games.declarations import as_table
+from symrl.games.turns import Game
+from symrl.logic import typography
+from symrl.logic.parsing import placed
+from symrl.problem import DEFAULT_DISCOUNT, Problem, Requirement
+
+_SECTIONS = ("constants", "variables", "labels", "system", "environment", "game", "spec", "reward")
+_OPEN, _SINGLE = typography.DOUBLE_QUOTES, typography.SINGLE_QUOTES
+# Comments and true strings are matched only so that they are passed over.
+_PIECES = re.compile(
+    r"""#.*|"{3}(?s:\\.|[^\\])*?"{3,5}|'{3}(?s:.)*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'"""
+    rf"""|["{_OPEN}](?P<curly>[^"{_OPEN}\n]*)["{_OPEN}]"""
+    rf"""|[{_SINGLE}](?P<single>[^{_SINGLE}"\n]*)[{_SINGLE}]"""
+    r"|(?P<word>[\w-]+)"
+)
+
+
+def read_toml(text: Text, constants: Mapping[str, int]) -> Problem:
+    with placed(text.path):
+        sections = _parse(text.content)
+        for name in sections:
+            if name not in _SECTIONS:
+                raise InputError(f"unknown section [{name}]{did_you_mean(name, _SECTIONS)}")
+        for name in ("variables", "system", "spec"):
+            if name not in sections:
+                raise InputError(f"the section [{name}] is missing")
+        values = dict(as_table(sections.get("constants"), "constants"))
+        for name, value in constants.items():
+            if typography.plain(name) not in values:
+                raise InputError(f"there is no constant {name!r}{did_you_mean(name, values)}")
+            values[typography.plain(name)] = value
+        game = Game(
+            sections["variables"],
+            sections["system"],
+            sections.get("environment"),
+            labels=sections.get("labels"),
+            constants=values,
+            **as_table(sections.get("game"), "game", ("init", "first")),
+        )
+        reward = as_table(sections.get("reward"), "reward", ("value", "discount"))
+        spec = _spec(as_table(sections["spec"], "spec", ("ltl", "hoa")), game, Path(text.path))
+        return Problem(game, spec, reward.get("value"), reward.get("discount", DEFAULT_DISCOUNT))
+
+
+def _spec(section: Mapping[str, Any], game: Game, path: Path) -> Any:
+    if not section:
+        raise InputError("spec: the key ltl is missing")
+    if "hoa" not in section:
+        return section["ltl"]
+    from symrl.formats.hoa import automaton_requirement
+
+    if not isinstance(section["hoa"], str):
+        raise InputError("spec.hoa: expected the name of a file, in quotes")
+    stated: tuple[Requirement, ...] = ()
+    if "ltl" in section:
+        stated = Problem(game, section["ltl"]).requirements
+    with placed("spec.hoa"):
+        return [*stated, automaton_requirement(path.parent / section["hoa"], game.scope)]
+
+
+def _parse(content: str) -> dict[str, Any]:
+    """Read TOML. Failing that, allow curly quotes and accented keys without quotes."""
+    try:
+        try:
+            return tomllib.loads(content)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(_PIECES.sub(_as_toml, content))
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise LimitError("lists or tables nest too deeply") from None
+
+
+def _as_toml(piece: re.Match[str]) -> str:
+    if piece["word"] and not piece["word"].isascii():
+        return f'"{piece["word"]}"'
+    if piece["single"] is not None:
+        return f"'{piece['single']}'"
+    return piece[0] if piece["curly"] is None else f'"{piece["curly"]}"'

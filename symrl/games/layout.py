@@ -1,0 +1,114 @@
+"""What the numbers of a position and of an action mean.
+
+A position is a row of integers: the stage first, then the game's variables and the memory.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from symrl.errors import InputError, did_you_mean
+from symrl.logic.variables import Action, Player, Value, Variable, encode_state
+
+PLAYERS: tuple[Player, Player] = ("system", "environment")
+Position = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A kind of turn. Its player names one of `actions`, or else gives values to `chosen`.
+
+    A stage with no player closes a round. In a game of rounds, `fresh` holds the variables that
+    already have this round's value.
+    """
+
+    player: Player | None
+    actions: tuple[str, ...] | None = None
+    chosen: tuple[Variable, ...] = ()
+    fresh: tuple[Variable, ...] = ()
+    opening: bool = False
+
+    @cached_property
+    def _action_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.actions or ())}
+
+    @property
+    def action_count(self) -> int:
+        count = 1 if self.actions is None else len(self.actions)
+        for variable in self.chosen:
+            count *= variable.size
+        return count
+
+    def decode(self, number: int) -> Action:
+        if self.actions is not None:
+            return self.actions[number]
+        values = []
+        for variable in reversed(self.chosen):
+            number, digit = divmod(number, variable.size)
+            values.append((variable.name, variable.decode(variable.low + digit)))
+        return dict(reversed(values))
+
+    def encode(self, action: object) -> int:
+        if self.actions is None:
+            values = encode_state(self.chosen, action)
+            return self.number_of([values[variable] for variable in self.chosen])
+        if not isinstance(action, str) or action not in self._action_numbers:
+            hint = did_you_mean(str(action), self.actions)
+            raise InputError(f"the {self.player} has no action {action!r}{hint}")
+        return self._action_numbers[action]
+
+    def number_of(self, values: Sequence[int]) -> int:
+        """The action that gives these values to `chosen`."""
+        number = 0
+        for variable, value in zip(self.chosen, values, strict=True):
+            number = number * variable.size + value - variable.low
+        return number
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a position, and the stages that its first column numbers."""
+
+    columns: tuple[Variable, ...]
+    stages: tuple[Stage, ...]
+
+    @cached_property
+    def index(self) -> dict[Variable, int]:
+        return {variable: column for column, variable in enumerate(self.columns)}
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        """The user's variables."""
+        return tuple(variable for variable in self.columns if variable.role == "state")
+
+    @property
+    def in_rounds(self) -> bool:
+        return self.stages[-1].player is None
+
+    def is_letter(self, stage: int) -> bool:
+        """Whether the spec reads the positions of this stage."""
+        return not self.in_rounds or self.stages[stage].player is None
+
+    def stages_of(self, player: Player | None) -> list[int]:
+        return [number for number, stage in enumerate(self.stages) if stage.player == player]
+
+    def view(self, number: int) -> dict[Variable, int]:
+        """The column with each variable's latest value at a stage, where it is kept."""
+        stage, found = self.stages[number], {}
+        fresh = set(stage.fresh)
+        for variable in self.variables:
+            if not self.in_rounds or variable in fresh:
+                found[variable] = self.index[variable]
+            elif variable.last in self.index and not stage.opening:
+                found[variable] = self.index[variable.last]
+        return found
+
+    @cached_property
+    def _views(self) -> list[list[tuple[Variable, int]]]:
+        return [list(self.view(number).items()) for number in range(len(self.stages))]
+
+    def state(self, position: Sequence[int]) -> dict[str, Value]:
+        view = self._views[position[0]]
+        return {variable.name: variable.decode(position[column]) for variable, column in view}

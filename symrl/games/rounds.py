@@ -1,0 +1,99 @@
+"""Games over inputs and outputs alone. One round, in which each gets a value, is one letter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from symrl.errors import InputError
+from symrl.games.declarations import Declarations
+from symrl.games.layout import Stage
+from symrl.logic import expr as ex
+from symrl.logic.expr import Expr
+from symrl.logic.grammar import Scope
+from symrl.logic.variables import Player, Variable, first_repeat
+
+Pick = tuple[Player, tuple[Variable, ...]]
+
+
+class Rounds:
+    """The environment sets `ins` and the system `outs`: in that order, or reversed if `moore`.
+
+    Each is a list of Boolean names, or a table as in a problem file's `[variables]`.
+    """
+
+    # What the environment must keep to in the first round, and from each round to the next.
+    # The system wins when it cannot. With `plus_one`, the system's own rules bind even in the
+    # round in which the environment fails.
+    assumed_first: Expr = ex.TRUE
+    assumed_step: Expr = ex.TRUE
+    plus_one = False
+
+    def __init__(
+        self,
+        ins: Iterable[str] | Mapping[str, Any],
+        outs: Iterable[str] | Mapping[str, Any],
+        *,
+        moore: bool = False,
+    ) -> None:
+        declared = Declarations()
+        inputs = declared.variables(_domains(ins, "ins"), "ins")
+        self._arrange(inputs, declared.variables(_domains(outs, "outs"), "outs"), moore, None)
+
+    def _arrange(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        moore: bool,
+        opening: Sequence[Pick] | None,
+    ) -> None:
+        self.inputs, self.outputs, self.moore = tuple(inputs), tuple(outputs), moore
+        self.variables = self.inputs + self.outputs
+        self.constants: dict[str, int] = {}
+        self.scope = Scope(self.variables)
+        later: list[Pick] = [("environment", self.inputs), ("system", self.outputs)]
+        if moore:
+            later.reverse()
+        self.stages = (*_stages(opening or later, opening=True), *_stages(later, opening=False))
+
+
+class AssumedRounds(Rounds):
+    """Rounds as a file format declares them, with its rules for the environment."""
+
+    def __init__(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        *,
+        moore: bool = False,
+        opening: Sequence[Pick] | None = None,
+        assumed_first: Expr = ex.TRUE,
+        assumed_step: Expr = ex.TRUE,
+        plus_one: bool = False,
+    ) -> None:
+        self._arrange(inputs, outputs, moore, opening)
+        self.assumed_first, self.assumed_step = assumed_first, assumed_step
+        self.plus_one = plus_one
+
+
+def _domains(names: object, place: str) -> Mapping[str, Any]:
+    if isinstance(names, Mapping):
+        return names
+    if isinstance(names, str):
+        names = names.replace(",", " ").split()
+    if not isinstance(names, Iterable):
+        raise InputError(f"{place}: expected a list of names, not {names!r}")
+    listed = list(names)
+    if repeated := first_repeat(map(str, listed)):
+        raise InputError(f"{place}: {repeated!r} is listed twice")
+    return dict.fromkeys(listed, "bool")
+
+
+def _stages(picks: Sequence[Pick], *, opening: bool) -> list[Stage]:
+    stages, fresh = [], tuple[Variable, ...]()
+    for player, chosen in picks:
+        # The system keeps an empty turn, because rewards are paid on its moves.
+        if chosen or player == "system":
+            stages.append(Stage(player, None, chosen, fresh, opening))
+            fresh += chosen
+    return [*stages, Stage(None, None, (), fresh, opening)]

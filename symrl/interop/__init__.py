@@ -1,0 +1,1 @@
+"""Bridges to TuLiP, Gymnasium and PettingZoo."""

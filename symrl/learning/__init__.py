@@ -1,0 +1,1 @@
+"""The tabular game, the learners and exact evaluation. All of it is NumPy arrays."""

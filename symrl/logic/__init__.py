@@ -1,0 +1,1 @@
+"""Formulas: parse, type-check, classify, and translate to monitors."""

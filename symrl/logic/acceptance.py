@@ -1,0 +1,113 @@
+"""Winning conditions on infinite runs, and the ways in which they combine without an automaton."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from symrl.logic import expr as ex
+from symrl.logic.expr import Expr
+
+
+@dataclass(frozen=True)
+class Level:
+    """Fires on a run that meets each of `sets` infinitely often."""
+
+    accepts: bool
+    sets: tuple[Expr, ...] = ()
+
+
+Ladder = tuple[Level, ...]
+"""A parity condition with several sets to a priority. The first level that fires decides.
+
+The last level has no sets, so it always fires. GR(1) is: goals, assumptions, accept.
+"""
+
+Acceptance = Ladder | Expr
+"""An expression is a weak condition: its value settles on every run, and is then the verdict."""
+
+
+def ladder(levels: Iterable[Level]) -> Ladder:
+    """Drop the levels that cannot fire or cannot change the verdict."""
+    kept: list[Level] = []
+    for level in levels:
+        sets = tuple(dict.fromkeys(part for part in level.sets if part is not ex.TRUE))
+        if not sets:
+            while kept and kept[-1].accepts == level.accepts:
+                kept.pop()
+            return (*kept, Level(level.accepts))
+        if ex.FALSE not in sets:
+            kept.append(Level(level.accepts, sets))
+    raise AssertionError("a ladder needs a level that always fires")
+
+
+def recurrence(*sets: Expr) -> Ladder:
+    return ladder([Level(True, sets), Level(False)])
+
+
+def as_ladder(condition: Acceptance) -> Ladder:
+    return recurrence(condition) if isinstance(condition, Expr) else condition
+
+
+def complement(condition: Acceptance) -> Acceptance:
+    if isinstance(condition, Expr):
+        return ex.negation(condition)
+    return tuple(Level(not level.accepts, level.sets) for level in condition)
+
+
+def is_simple(condition: Acceptance) -> bool:
+    """Whether `conjunction` can join this condition to any other."""
+    return isinstance(condition, Expr) or sum(level.accepts for level in condition) <= 1
+
+
+def conjunction(conditions: Sequence[Acceptance]) -> Acceptance | None:
+    """All of the conditions, or None if that takes an automaton."""
+    settled = ex.all_of(part for part in conditions if isinstance(part, Expr))
+    ladders = list(dict.fromkeys(part for part in conditions if not isinstance(part, Expr)))
+    if not ladders:
+        return settled
+    involved = [part for part in ladders if not is_simple(part)]
+    base = _under_one_assumption(involved) if involved else (Level(True),)
+    if base is None:
+        return None
+    vetoes, goals = [], list[Expr]()
+    for part in filter(is_simple, ladders):
+        accepting = next((index for index, level in enumerate(part) if level.accepts), None)
+        vetoes += part[:accepting]
+        goals += () if accepting is None else part[accepting].sets
+    raised = [Level(True, (*lv.sets, *goals)) if lv.accepts else lv for lv in base]
+    return _when_settled(ladder([*vetoes, *raised, Level(False)]), settled)
+
+
+def _under_one_assumption(ladders: Sequence[Ladder]) -> Ladder | None:
+    first = ladders[0]
+    if any(not part[0].accepts or part[1:] != first[1:] for part in ladders) and ladders[1:]:
+        return None
+    goals = tuple(goal for part in ladders for goal in part[0].sets)
+    return (Level(first[0].accepts, goals), *first[1:])
+
+
+def _when_settled(levels: Ladder, settled: Expr) -> Ladder:
+    def narrowed(level: Level) -> Level:
+        sets = tuple(ex.all_of([part, settled]) for part in level.sets or [ex.TRUE])
+        return Level(True, sets) if level.accepts else level
+
+    if levels[-1].accepts and len(levels) > 1:
+        # Widening the last rejecting level saves a level, and with it a counter.
+        widened = tuple(ex.any_of([part, ex.negation(settled)]) for part in levels[-2].sets)
+        return ladder([*map(narrowed, levels[:-2]), Level(False, widened), levels[-1]])
+    return ladder([*map(narrowed, levels), Level(False)])
+
+
+def ways_to_fire(levels: Ladder, index: int) -> Iterator[tuple[Expr, tuple[Expr, ...]]]:
+    """Cycles that level `index` or a like one decides: what they stay in, and what they meet."""
+    rivals = [level.sets for level in levels[:index] if level.accepts != levels[index].accepts]
+    for avoided in product(*rivals):
+        yield ex.negation(ex.any_of(avoided)), levels[index].sets
+
+
+def ways_to_end(levels: Ladder, *, accepted: bool) -> Iterator[tuple[Expr, tuple[Expr, ...]]]:
+    for index, level in enumerate(levels):
+        if level.accepts == accepted:
+            yield from ways_to_fire(levels, index)

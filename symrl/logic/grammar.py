@@ -1,0 +1,224 @@
+"""symrl's own grammar for formulas and expressions, with Spot's precedence."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Container, Iterable, Mapping
+
+from symrl.errors import InputError, did_you_mean
+from symrl.logic import expr as ex
+from symrl.logic import operators, typography
+from symrl.logic.expr import Expr
+from symrl.logic.parsing import Operator, Parser, Source, whole_number
+from symrl.logic.variables import Variable
+
+
+def spelled(table: Mapping[str, Operator]) -> dict[str, Operator]:
+    """Expand a table whose keys list an operator's spellings, separated by spaces."""
+    return {sign: operator for signs, operator in table.items() for sign in signs.split()}
+
+
+_INFIX = spelled(
+    {
+        "-> => --> → ⇒": Operator("implies", 1, "right"),
+        "<-> <=> <--> ↔ ⇔": Operator("iff", 1, "right"),
+        "| || \\/ \u2228": Operator("or", 2),
+        "xor ^ ⊕": Operator("xor", 3),
+        "& && /\\ ∧": Operator("and", 4),
+        **{op: Operator(op, 5, "right") for op in "UWRM"},
+        "= ==": Operator("eq", 7, "none"),
+        "!= ≠": Operator("ne", 7, "none"),
+        "<": Operator("lt", 7, "none"),
+        "<= ≤": Operator("le", 7, "none"),
+        ">": Operator("gt", 7, "none"),
+        ">= ≥": Operator("ge", 7, "none"),
+        "+": Operator("add", 8),
+        "-": Operator("sub", 8),
+        "* \u00d7": Operator("mul", 9),
+        "/": Operator("div", 9),
+        "%": Operator("mod", 9),
+    }
+)
+_PREFIX = spelled(
+    {
+        "! ~ ¬": Operator("not", 6, "prefix"),
+        "G [] □ ◻ ☐": Operator("G", 6, "prefix"),
+        "F <> ◇ ◊ ⋄ ♢": Operator("F", 6, "prefix"),
+        "X ○ ◯": Operator("X", 6, "prefix"),
+        "-": Operator("neg", 10, "prefix"),
+    }
+)
+_FUNCTIONS = ("abs", "min", "max", "ite")
+_TRUTHS = {"true": ex.TRUE, "false": ex.FALSE}
+_SIGNS = sorted((s for s in {*_INFIX, *_PREFIX} if not s.isalpha()), key=len, reverse=True)
+NAME = r"[^\W\d]\w*(?:\[[0-9]+\])?"
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME})(?P<call>\s*\()?"
+    rf"|(?P<sign>{'|'.join(map(re.escape, _SIGNS))}|\S))"
+)
+
+
+class Scope:
+    """The names that an expression may use."""
+
+    def __init__(self, variables: Iterable[Variable] = (), names: Mapping[str, Expr] | None = None):
+        self.names: dict[str, Expr] = dict(names or {})
+        for variable in variables:
+            self.add_variable(variable)
+
+    def add_variable(self, variable: Variable) -> None:
+        self.names[variable.name] = ex.read(variable)
+        for name in variable.symbols:
+            if name not in self.names:
+                self.names[name] = operators.symbol(name)
+
+    def parse(self, text: str, place: str, *, horizon: int = ex.NOW, real: bool = False) -> Expr:
+        """Parse `text`, which may look ahead to `horizon`, and use decimals if `real`."""
+        source = Source(typography.straight(text), place)
+        if not source.text.strip():
+            raise InputError(f"{place}: the expression is empty")
+        parsed = _Reader(source, self.names, horizon, real).read()
+        with source.at(0):
+            if parsed.horizon > horizon:
+                raise InputError(_too_far(horizon))
+            if not real and any(part.kind == "real" for part in ex.walk([parsed])):
+                raise InputError(_NO_DECIMALS)
+        return parsed
+
+    def condition(self, text: str, place: str, *, horizon: int = ex.NOW) -> Expr:
+        """Parse text that must have a truth value."""
+        parsed = self.parse(text, place, horizon=horizon)
+        with Source(text, place).at(0):
+            return operators.as_boolean(parsed)
+
+
+_NO_DECIMALS = "decimals belong in rewards only"
+
+
+def _too_far(horizon: int) -> str:
+    if horizon == ex.NOW:
+        return "primes and temporal operators are not allowed here"
+    return "temporal operators are not allowed here"
+
+
+def names_in(text: str, declared: Container[str]) -> set[str]:
+    """The declared names that `text` uses."""
+    readings = (
+        (word[cut:] for cut in range(_operator_letters(word) + 1) if word[cut:] in declared)
+        for word in re.findall(NAME, typography.straight(text))
+    )
+    return {name for reading in readings if (name := next(reading, None))}
+
+
+def _operator_letters(word: str) -> int:
+    return min(len(word) - len(word.lstrip("GFX")), 200)
+
+
+class _Reader:
+    def __init__(self, source: Source, names: Mapping[str, Expr], horizon: int, real: bool) -> None:
+        self.source, self.names, self.horizon, self.real = source, names, horizon, real
+        self.parser = Parser(source)
+        self.in_quotes = False
+
+    def read(self) -> Expr:
+        text, position = self.source.text.rstrip(), 0
+        while token := _TOKEN.match(text, position):
+            if token["number"]:
+                position = self._number(token)
+            elif token["name"]:
+                position = self._word(token)
+            else:
+                position = self._sign(token["sign"], token.start("sign"))
+        return self.parser.finish(position)
+
+    def _number(self, token: re.Match[str]) -> int:
+        digits, offset = token["number"], token.start("number")
+        with self.source.at(offset):
+            value = whole_number(digits) if digits.isdigit() else float(digits)
+            if isinstance(value, float) and not (self.real and math.isfinite(value)):
+                raise InputError("this number is too large" if self.real else _NO_DECIMALS)
+        self.parser.operand(ex.number(value), offset)
+        return token.end()
+
+    def _word(self, token: re.Match[str]) -> int:
+        word, offset = token["name"], token.start("name")
+        if not self.parser.wants_operand:
+            if word not in _INFIX:
+                raise self.source.error(offset, "expected an operator here" + self._hint(offset))
+            self._operator(_INFIX[word], offset)
+        elif token["call"] and word in _FUNCTIONS:
+            self.parser.open(offset, function=word)
+            return token.end()
+        elif not self._name(word, offset):
+            self._operators_then_name(word, offset)
+        return token.end("name")
+
+    def _name(self, name: str, offset: int) -> bool:
+        found = self.names.get(name) or _TRUTHS.get(name.lower())
+        left = self.parser.left_operand()
+        # In `action = left`, a label called `left` must not hide the action's name.
+        if left and name in left.symbols and (found is None or found.kind != "enum"):
+            found = operators.symbol(name)
+        if found is not None:
+            if found.horizon > self.horizon:
+                raise self.source.error(offset, f"{name} looks ahead: {_too_far(self.horizon)}")
+            self.parser.operand(found, offset)
+        return found is not None
+
+    def _operators_then_name(self, word: str, offset: int) -> None:
+        for cut in range(1, _operator_letters(word) + 1):
+            rest = word[cut:]
+            if not rest or rest in self.names or rest.lower() in _TRUTHS:
+                for index in range(cut):
+                    self._operator(_PREFIX[word[index]], offset + index)
+                if rest:
+                    self._name(rest, offset + cut)
+                return
+        raise self.source.error(offset, f"{word!r} is not declared{did_you_mean(word, self.names)}")
+
+    def _operator(self, operator: Operator, offset: int) -> None:
+        if operator.op in ex.TEMPORAL and self.horizon != ex.FUTURE:
+            raise self.source.error(offset, _too_far(self.horizon))
+        self.parser.operator(operator, offset)
+
+    def _hint(self, offset: int) -> str:
+        before = re.search(r"\b([GFX])\s*$", self.source.text[:offset])
+        if not before:
+            return ""
+        return f"; {before[1]} is a declared name, so write the operator as [], <> or ○"
+
+    def _sign(self, sign: str, offset: int) -> int:
+        table = _PREFIX if self.parser.wants_operand else _INFIX
+        if sign in table:
+            self._operator(table[sign], offset)
+        elif sign == '"':
+            return self._quote(offset)
+        elif sign == "'":
+            if self.horizon == ex.NOW:
+                raise self.source.error(offset, _too_far(ex.NOW))
+            self.parser.prime(offset)
+        elif sign == "(" and self.parser.wants_operand:
+            self.parser.open(offset)
+        elif sign == ")":
+            self.parser.close(offset)
+        elif sign == ",":
+            self.parser.comma(offset)
+        elif sign in _PREFIX or sign in _INFIX or sign == "(":
+            wanted = "an operand" if self.parser.wants_operand else "an operator"
+            raise self.source.error(offset, f"expected {wanted} here{self._hint(offset)}")
+        else:
+            raise self.source.error(offset, f"unexpected character {sign!r}")
+        return offset + len(sign)
+
+    def _quote(self, offset: int) -> int:
+        if self.in_quotes:
+            self.parser.close(offset, '"')
+        else:
+            end = self.source.text.find('"', offset + 1)
+            if end > 0 and self._name(self.source.text[offset + 1 : end], offset):
+                return end + 1
+            self.parser.open(offset, '"')
+        self.in_quotes = not self.in_quotes
+        return offset + 1

@@ -1,0 +1,82 @@
+"""Syntactic shapes of formulas."""
+
+from __future__ import annotations
+
+from symrl.logic import expr as ex
+from symrl.logic.expr import Expr
+
+
+def pushed(formula: Expr) -> Expr:
+    """An equivalent formula with a more telling operator on top."""
+    formula = ex.unwrap(formula)
+    if formula.op == "implies":
+        return ex.any_of([ex.negation(formula.args[0]), formula.args[1]])
+    if formula.op != "not":
+        return formula
+    inner = pushed(formula.args[0])
+    opposites = [ex.negation(arg) for arg in inner.args]
+    match inner.op:
+        case "not":
+            return pushed(inner.args[0])
+        case "and":
+            return ex.any_of(opposites)
+        case "or":
+            return ex.all_of(opposites)
+        case "G" | "F":
+            return ex.node("F" if inner.op == "G" else "G", (opposites[0],))
+    return ex.negation(inner)
+
+
+def conjuncts(formula: Expr) -> list[Expr]:
+    """Split at every outer `and`, also under G. A label about one step stays whole."""
+    found: dict[Expr, None] = {}
+    stack, seen = [(formula, False)], set()
+    while stack:
+        part, always = item = stack.pop()
+        if item in seen:
+            continue
+        seen.add(item)
+        top = pushed(part) if part.horizon == ex.FUTURE else part
+        if top.op == "and":
+            stack += [(arg, always) for arg in reversed(top.args)]
+        elif top.op == "G":
+            stack.append((top.args[0], True))
+        elif part is not ex.TRUE:
+            found[ex.always(part) if always else part] = None
+    return list(found)
+
+
+def under(formula: Expr, *ops: str) -> Expr | None:
+    """The `p` of a formula `G p`, `G F p` and so on, if `p` spans at most one step."""
+    for op in ops:
+        if formula.horizon != ex.FUTURE or (formula := pushed(formula)).op != op:
+            return None
+        formula = formula.args[0]
+    return formula if formula.horizon != ex.FUTURE else None
+
+
+def guarantees(formula: Expr) -> list[tuple[Expr, Expr]]:
+    """The conjuncts of a spec, each with the assumption under which it is owed."""
+    found, stack = [], [(ex.TRUE, part) for part in reversed(conjuncts(formula))]
+    while stack:
+        assumption, part = stack.pop()
+        top = ex.unwrap(part)
+        if top.op == "implies" and top.horizon == ex.FUTURE:
+            assumption = ex.all_of([assumption, top.args[0]])
+            stack += [(assumption, inner) for inner in reversed(conjuncts(top.args[1]))]
+        else:
+            found.append((assumption, part))
+    return found
+
+
+def regrouped(formula: Expr) -> Expr:
+    """An equivalent formula that states each assumption once."""
+    owed: dict[Expr, list[Expr]] = {}
+    for assumption, part in guarantees(formula):
+        owed.setdefault(assumption, []).append(part)
+    return ex.all_of(ex.implies(premise, ex.all_of(parts)) for premise, parts in owed.items())
+
+
+def about_this_letter(formula: Expr) -> Expr:
+    """A formula about one letter as it is, and one about a step as seen from its end."""
+    return formula if formula.horizon == ex.NOW else ex.looking_back(formula)

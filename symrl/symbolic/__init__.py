@@ -1,0 +1,1 @@
+"""Variables, expressions and games as binary decision diagrams."""

@@ -1,0 +1,184 @@
+"""The one place that calls dd: variables as bits, and exact counting."""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import importlib
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from symrl import limits
+from symrl.errors import LimitError
+from symrl.logic.variables import Variable
+
+try:
+    _dd: Any = importlib.import_module("dd.cudd")
+    ENGINE = "dd.cudd"
+except ImportError:
+    _dd = importlib.import_module("dd.autoref")
+    ENGINE = "dd.autoref"
+
+Bdd = Any
+"""A node. Its truth value means nothing: compare it with `Space.false`."""
+
+# A manager that is collected in the same sweep as its nodes fails an assertion. So managers are
+# held here, and dropped only after their space and every node of theirs have gone.
+_MANAGERS: list[tuple[weakref.ref[Space], Any]] = []
+
+
+class Bit(NamedTuple):
+    """Bit `place` of `variable`, or of its copy for the next position if `primed`."""
+
+    variable: Variable
+    place: int
+    primed: bool = False
+
+
+class Space:
+    """A BDD manager whose bits are those of finite variables."""
+
+    def __init__(self, order: Sequence[Bit]) -> None:
+        _release_unused_managers()
+        self.manager = _dd.BDD(initial_cache_size=2**14) if ENGINE == "dd.cudd" else _dd.BDD()
+        self.manager.configure(reordering=False)
+        _MANAGERS.append((weakref.ref(self), self.manager))
+        self.true, self.false = self.manager.true, self.manager.false
+        self._names: dict[Bit, str] = {}
+        self._bits: dict[str, Bit] = {}
+        self._declare(order)
+
+    def _declare(self, bits: Sequence[Bit], level: int | None = None) -> None:
+        if len(self._names) + len(bits) > 2 * limits.STATE_BITS:
+            raise LimitError(f"the state passes the limit of {limits.STATE_BITS} bits")
+        for offset, bit in enumerate(bits):
+            name = f"b{len(self._names)}"
+            self._names[bit], self._bits[name] = name, bit
+            if level is None or ENGINE != "dd.cudd":
+                self.manager.add_var(name)
+            else:
+                self.manager.insert_var(name, level + offset)
+
+    def add(self, variable: Variable, level: int | None = None) -> None:
+        """Give bits to a new variable and its primed copy: at `level`, or else at the bottom."""
+        if Bit(variable, 0) not in self._names:
+            places = reversed(range(variable.width))
+            self._declare([Bit(variable, at, p) for at in places for p in (False, True)], level)
+
+    def allow_reordering(self) -> None:
+        if ENGINE == "dd.cudd":
+            self.manager.configure(reordering=True)
+
+    def names(self, variables: Iterable[Variable], primed: bool = False) -> list[str]:
+        """The names of the bits, least significant first."""
+        return [self._names[Bit(v, at, primed)] for v in variables for at in range(v.width)]
+
+    def bits(self, variable: Variable, primed: bool = False) -> list[Bdd]:
+        return [self.manager.var(name) for name in self.names([variable], primed)]
+
+    def order(self) -> list[Bit]:
+        return [self._bits[self.manager.var_at_level(level)] for level in range(len(self._bits))]
+
+    def all(self, parts: Iterable[Bdd]) -> Bdd:
+        return balanced(lambda left, right: left & right, parts, self.true)
+
+    def any(self, parts: Iterable[Bdd]) -> Bdd:
+        return balanced(lambda left, right: left | right, parts, self.false)
+
+    def cube(self, values: Mapping[Variable, int]) -> Bdd:
+        return self.manager.cube(
+            {
+                name: bool(value - variable.low >> place & 1)
+                for variable, value in values.items()
+                for place, name in enumerate(self.names([variable]))
+            }
+        )
+
+    def exists(self, names: Sequence[str], node: Bdd) -> Bdd:
+        return self.manager.exist(names, node) if names else node
+
+    def exists_both(self, names: Sequence[str], left: Bdd, right: Bdd) -> Bdd:
+        """`exists(names, left & right)`, without building the conjunction."""
+        if names and ENGINE == "dd.cudd":
+            return _dd.and_exists(left, right, names)
+        return self.exists(names, left & right)
+
+    def rename(self, names: Mapping[str, str], node: Bdd) -> Bdd:
+        return self.manager.let(names, node) if names else node
+
+    def children(self, node: Bdd) -> tuple[Bdd, Bdd]:
+        return (~node.low, ~node.high) if node.negated else (node.low, node.high)
+
+    def nodes_of(self, root: Bdd) -> list[tuple[int, int, int]]:
+        """Each node as (level, low, high), children first: false, true, the rest, the root."""
+        bottom = len(self._bits)
+        table = [(bottom, 0, 0), (bottom, 1, 1)]
+        numbers, stack = {int(self.false): 0, int(self.true): 1}, [root]
+        if int(root) in numbers:
+            return [*table, table[numbers[int(root)]]]
+        while stack:
+            low, high = self.children(stack[-1])
+            if int(low) not in numbers:
+                stack.append(low)
+            elif int(high) not in numbers:
+                stack.append(high)
+            else:
+                node = stack.pop()
+                numbers[int(node)] = len(table)
+                table.append((node.level, numbers[int(low)], numbers[int(high)]))
+        return table
+
+    def count(self, root: Bdd, variables: Iterable[Variable]) -> int:
+        """The exact number of solutions. dd's own count is a float, over the support alone."""
+        if root == self.false:
+            return 0
+        counts = [0, 1 << len(self._bits)]
+        for _, low, high in self.nodes_of(root)[2:]:
+            counts.append((counts[low] + counts[high]) >> 1)
+        return counts[-1] >> len(self._bits) - len(self.names(variables))
+
+    def solutions(self, root: Bdd, variables: Sequence[Variable]) -> Iterator[tuple[int, ...]]:
+        """The values of `variables`, which are all that `root` may depend on."""
+        slots = sorted(
+            (self.manager.level_of_var(name), name, column, 1 << place)
+            for column, variable in enumerate(variables)
+            for place, name in enumerate(self.names([variable]))
+        )
+        stack = [(root, 0, [variable.low for variable in variables])]
+        while stack and root != self.false:
+            node, start, values = stack.pop()
+            for index in range(start, len(slots)):
+                _, name, column, weight = slots[index]
+                node, high = self.children(node) if node.var == name else (node, node)
+                if node == self.false:
+                    node = high
+                    values[column] += weight
+                elif high != self.false:
+                    stack.append((high, index + 1, other := values.copy()))
+                    other[column] += weight
+            yield tuple(values)
+
+
+def balanced(join: Callable[[Any, Any], Any], parts: Iterable[Any], neutral: Any) -> Any:
+    """Join as a tree: a chain of n parts would take time n squared."""
+    level = list(parts) or [neutral]
+    while len(level) > 1:
+        level = [*map(join, level[::2], level[1::2]), *level[len(level) // 2 * 2 :]]
+    return level[0]
+
+
+def _release_unused_managers() -> None:
+    import sys
+
+    # Three references are left when no node has one: the tuple, the name and the argument.
+    _MANAGERS[:] = [
+        (space, manager)
+        for space, manager in _MANAGERS
+        if space() is not None or sys.getrefcount(manager) > 3
+    ]
+
+
+@atexit.register
+def _outlive_every_node() -> None:
+    gc.freeze()

@@ -1,0 +1,1 @@
+"""The product, its solution, reactive safety and permissive strategies."""

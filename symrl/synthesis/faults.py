@@ -1,0 +1,111 @@
+"""Mistakes in a game that only show on some states: leaving a range, dividing by zero."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from symrl.errors import InputError
+from symrl.games.layout import PLAYERS
+from symrl.games.rounds import Rounds
+from symrl.games.turns import Game, Rule
+from symrl.logic import expr as ex
+from symrl.logic.expr import Expr
+from symrl.logic.monitor import monitor_of
+from symrl.logic.operators import undefined
+from symrl.logic.variables import Player, show_state
+from symrl.problem import Problem
+from symrl.symbolic import fixpoints
+from symrl.symbolic.arena import Arena
+from symrl.symbolic.building import build_arena, free_encoder
+
+
+@dataclass(frozen=True)
+class _Fault:
+    player: Player | None
+    where: Expr
+    message: str
+
+
+def bare_arena(game: Game) -> Arena:
+    return build_arena(game, monitor_of(ex.TRUE))
+
+
+def refuse_faults(problem: Problem, arena: Arena) -> None:
+    """Raise `InputError` for a fault on a reachable state. `arena` serves to rule faults out."""
+    game = problem.game
+    anywhere = [("game.init", game.init)] if isinstance(game, Game) else _round_rules(problem, game)
+    for place, expr in anywhere:
+        _refuse_division_anywhere(game, place, expr)
+    if isinstance(game, Rounds):
+        return
+    valid = arena.encoder.in_range(game.variables)
+    faults = [
+        fault
+        for fault in _faults(problem, game)
+        if not arena.is_empty(arena.encoder.truth(fault.where) & valid)
+    ]
+    if not faults:
+        return
+    bare = bare_arena(game)
+    places = [
+        bare.encoder.truth(fault.where)
+        & (bare.at(bare.layout.stages_of(fault.player)) if fault.player else bare.space.true)
+        for fault in faults
+    ]
+    for reached in fixpoints.racing_waves(bare, bare.space.any(places)):
+        for fault, where in zip(faults, places, strict=True):
+            if not bare.is_empty(reached & where):
+                state = show_state(bare.layout.state(bare.pick(reached & where)))
+                raise InputError(f"{fault.message} in the reachable state {state}")
+
+
+def _round_rules(problem: Problem, game: Rounds) -> list[tuple[str, Expr]]:
+    assumed = [("the assumptions", rule) for rule in (game.assumed_first, game.assumed_step)]
+    return assumed + [(part.place, part.formula) for part in problem.requirements]
+
+
+def _refuse_division_anywhere(game: Game | Rounds, place: str, expr: Expr) -> None:
+    fault = undefined(expr)
+    if fault is ex.FALSE:
+        return
+    encoder, read = free_encoder(game.variables, [fault]), ex.variables_of([fault])
+    valid = encoder.in_range(read) & encoder.in_range(read, primed=True)
+    if encoder.truth(fault) & valid != encoder.space.false:
+        raise InputError(
+            f"{place}: a divisor can be zero; guard the division, as in `y != 0 & x / y > 1`"
+        )
+
+
+def _faults(problem: Problem, game: Game) -> Iterator[_Fault]:
+    spec = [(part.place, undefined(part.formula)) for part in problem.requirements]
+    spec = [(place, fault) for place, fault in spec if fault is not ex.FALSE]
+    for place, fault in spec:
+        if fault.horizon == ex.NOW:
+            yield _Fault(None, fault, f"{place}: division by zero")
+    for player in PLAYERS:
+        for rule in game.rules[player]:
+            for where, message in _rule_faults(rule, f"{player}.{rule.name}", spec):
+                if where is not ex.FALSE:
+                    yield _Fault(player, where, message)
+
+
+def _rule_faults(
+    rule: Rule, place: str, spec: list[tuple[str, Expr]]
+) -> Iterator[tuple[Expr, str]]:
+    yield undefined(rule.guard), f"{place}.when: division by zero"
+    for variable, value in rule.updates:
+        key = f"{place}.set.{variable.name}"
+        yield ex.all_of([rule.guard, undefined(value)]), f"{key}: division by zero"
+        if value.low < variable.low or value.high > variable.high:
+            below = ex.node("lt", (value, ex.number(variable.low)))
+            above = ex.node("gt", (value, ex.number(variable.high)))
+            yield (
+                ex.all_of([rule.guard, ex.any_of([below, above])]),
+                f"{key}: the action {rule.name} takes {variable.name} out of its range "
+                f"({variable.describe()})",
+            )
+    for spec_place, fault in spec:
+        if fault.horizon != ex.NOW:
+            where = ex.all_of([rule.guard, rule.before(fault)])
+            yield where, f"{spec_place}: division by zero on the action {rule.name}"
