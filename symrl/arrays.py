@@ -80,6 +80,11 @@ def adjacency(offsets: Array, targets: Array) -> Any:
 
 def search(offsets: Array, targets: Array, starts: Array) -> Array:
     """Breadth-first search. Return each node's parent: itself for a start, -1 if unreached."""
+    return ordered_search(offsets, targets, starts)[1]
+
+
+def ordered_search(offsets: Array, targets: Array, starts: Array) -> tuple[Array, Array]:
+    """The nodes reached, nearest first, and the parents as `search` gives them."""
     from scipy.sparse.csgraph import breadth_first_order
 
     root = len(offsets) - 1
@@ -87,9 +92,10 @@ def search(offsets: Array, targets: Array, starts: Array) -> Array:
         np.append(offsets, offsets[-1] + len(starts)),
         np.concatenate([targets, starts], dtype=np.int32),
     )
-    parents = np.maximum(breadth_first_order(graph, root)[1][:root], -1)
+    order, parents = breadth_first_order(graph, root)
+    parents = np.maximum(parents[:root], -1)
     parents[starts] = starts
-    return parents
+    return order[1:], parents
 
 
 def components(offsets: Array, targets: Array) -> Array:
@@ -97,6 +103,6 @@ def components(offsets: Array, targets: Array) -> Array:
     from scipy.sparse.csgraph import connected_components
 
     graph = adjacency(offsets, targets).copy()
-    # SciPy's algorithm does not terminate on a graph with parallel edges.
+    # SciPy's graph routines expect each edge once.
     graph.sum_duplicates()
     return connected_components(graph, connection="strong")[1]

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def compiled(function: Function) -> Function:
+def compiled(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
     """Compile on first use, and cache on disk wherever a cache can be written."""
+    if function is None:
+        return numba.njit(inline="always" if inline else "never")
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+        return numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True)(function))
+        return numba.njit(nogil=True)(function)

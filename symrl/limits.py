@@ -1,6 +1,7 @@
 """Limits past which symrl refuses with `LimitError`. docs/limits.md lists them for users."""
 
 FILE_BYTES = 16 * 2**20
+ARCHIVE_BYTES = 8 * 2**30
 OPEN_BRACKETS = 20_000
 EXPRESSION_DEPTH = 2_000
 TEMPORAL_DEPTH = 100
@@ -10,5 +11,7 @@ STATE_BITS = 30_000
 ACTION_BITS = 62
 ENUMERATED_STATES = 5_000_000
 MOVES_PER_STATE = 8
+# Moves are numbered in 32 bits.
+MOST_STATES = 2**31 // (4 * MOVES_PER_STATE) - 1
 LISTED_ACTIONS = 2**16
 DRAWN_STATES = 500

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import hashlib
+import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,7 +82,9 @@ class Problem:
         scope = Scope(names=self.game.scope.names)
         if isinstance(self.game, Game) and "action" not in scope.names:
             names = tuple(rule.name for rule in self.game.rules[player])
-            scope.add_variable(Variable("action", "enum", 0, len(names) - 1, names, "action"))
+            scope.add_variable(
+                Variable("action", "enum", 0, max(len(names) - 1, 0), names, "action")
+            )
         parsed = scope.parse(text, place, horizon=ex.STEP, real=True)
         with placed(place):
             return as_number(parsed)
@@ -95,18 +98,8 @@ class Problem:
         """A hash of the game and the spec. Layout, comments and the reward do not enter it."""
         game, known = self.game, dict[Expr, str]()
 
-        def digest(*parts: object) -> str:
-            return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-        def declared(variable: Variable) -> tuple[object, ...]:
-            return variable.name, variable.kind, variable.low, variable.high, variable.symbols
-
-        def combine(expr: Expr, args: list[str]) -> str:
-            value = expr.value.name if isinstance(expr.value, Variable) else expr.value
-            return args[0] if expr.op == "named" else digest(expr.op, value, args)
-
         def of(expr: Expr | None) -> str | None:
-            return expr and ex.fold(expr, combine, known)
+            return expr and digest_of(expr, known)
 
         if isinstance(game, Game):
             moves: list[object] = [
@@ -118,7 +111,27 @@ class Problem:
         else:
             moves = [(stage.player, [v.name for v in stage.chosen]) for stage in game.stages]
             moves += [of(game.assumed_first), of(game.assumed_step), game.plus_one]
-        return digest([declared(variable) for variable in game.variables], moves, of(self.formula))
+        declared = [(v.name, v.kind, v.low, v.high, v.symbols) for v in game.variables]
+        return _digest(declared, moves, of(self.formula))
+
+
+def digest_of(root: Expr, known: dict[Expr, str] | None = None) -> str:
+    """A hash of an expression. Saved files hold it, so it must not change between releases."""
+
+    def combine(expr: Expr, args: list[str]) -> str:
+        value = expr.value.name if isinstance(expr.value, Variable) else expr.value
+        return args[0] if expr.op == "named" else _digest(expr.op, value, args)
+
+    return ex.fold(root, combine, known)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {problem!r}; symrl.load reads one from a file")
 
 
 def _requirements(spec: object, scope: Scope) -> tuple[Requirement, ...]:

@@ -39,6 +39,15 @@ class Machine:
     def column(self, variable: Variable) -> Array:
         return self.positions[:, self.layout.index[variable]]
 
+    def latest(self, variable: Variable, nodes: Array, unknown: Array | None = None) -> Array:
+        """The variable's latest value at each node, or else `unknown`, or else its lowest."""
+        if not self.layout.in_rounds:
+            return self.column(variable)[nodes]
+        columns = np.array([view.get(variable, -1) for view in self.layout.views])
+        columns = columns[self.positions[nodes, 0]]
+        otherwise = variable.low if unknown is None else unknown
+        return np.where(columns < 0, otherwise, self.positions[nodes, columns])
+
     def starts(self, values: Mapping[Variable, int]) -> list[int]:
         nodes = self.initial
         for variable, value in values.items():

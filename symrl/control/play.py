@@ -35,7 +35,7 @@ class Play:
         self._graph, self._layout = graph, graph.layout
         self._values: dict[str, Value] = {}
         self._arrive(self._start(state) if node is None else node)
-        if self._layout.in_rounds and state is not None:
+        if self._layout.in_rounds and state:
             self.observe(state)
 
     def _start(self, state: State | None) -> Any:
@@ -97,6 +97,9 @@ class Play:
 
     def observe(self, move: Action) -> None:
         """Follow the environment's move, given as its action or as the state that it led to."""
+        self._observe(move)
+
+    def _observe(self, move: Action) -> int:
         self._require_turn("environment")
         try:
             number = self._reply_number(move)
@@ -110,6 +113,7 @@ class Play:
                 f"{show_state(move)}{self._context()}"
             )
         self._take(number, target)
+        return number
 
     def _reply_number(self, move: Action) -> int | None:
         if self._stage.actions is None or not isinstance(move, Mapping):

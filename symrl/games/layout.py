@@ -94,10 +94,13 @@ class Layout:
     def stages_of(self, player: Player | None) -> list[int]:
         return [number for number, stage in enumerate(self.stages) if stage.player == player]
 
-    def view(self, number: int) -> dict[Variable, int]:
-        """The column with each variable's latest value at a stage, where it is kept."""
-        stage, found = self.stages[number], {}
-        fresh = set(stage.fresh)
+    @cached_property
+    def views(self) -> list[dict[Variable, int]]:
+        """For each stage, the column with each variable's latest value, where it is kept."""
+        return [self._view(stage) for stage in self.stages]
+
+    def _view(self, stage: Stage) -> dict[Variable, int]:
+        found, fresh = {}, set(stage.fresh)
         for variable in self.variables:
             if not self.in_rounds or variable in fresh:
                 found[variable] = self.index[variable]
@@ -105,10 +108,6 @@ class Layout:
                 found[variable] = self.index[variable.last]
         return found
 
-    @cached_property
-    def _views(self) -> list[list[tuple[Variable, int]]]:
-        return [list(self.view(number).items()) for number in range(len(self.stages))]
-
     def state(self, position: Sequence[int]) -> dict[str, Value]:
-        view = self._views[position[0]]
+        view = self.views[position[0]].items()
         return {variable.name: variable.decode(position[column]) for variable, column in view}

@@ -8,7 +8,7 @@ from typing import Any
 
 from symrl.errors import InputError, did_you_mean, require_choice
 from symrl.games.declarations import Declarations, as_table, as_text
-from symrl.games.layout import PLAYERS
+from symrl.games.layout import PLAYERS, Stage
 from symrl.logic import expr as ex
 from symrl.logic import operators, typography
 from symrl.logic.expr import Expr
@@ -75,6 +75,10 @@ class Game:
             raise InputError("game.first: the environment cannot start, as there is none")
         # Where the system is to move, if the state says so and the players need not alternate.
         self.system_owns: Expr | None = ex.TRUE if environment is None else None
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return tuple(Stage(p, tuple(rule.name for rule in self.rules[p])) for p in PLAYERS)
 
     @staticmethod
     def from_graph(graph: Any, initial: Iterable[Hashable]) -> Game:

@@ -176,9 +176,7 @@ def unwrap(expr: Expr) -> Expr:
     return expr
 
 
-def walk(
-    roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None
-) -> Iterator[Expr]:
+def walk(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
     """Yield each distinct node once, operands first, not descending below a leaf."""
     seen: set[Expr] = set()
     stack = [(root, False) for root in roots][::-1]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from symrl.games.layout import PLAYERS, Layout, Stage
+from symrl.games.layout import PLAYERS, Layout
 from symrl.games.rounds import Rounds
 from symrl.games.turns import Game, Rule
 from symrl.logic import expr as ex
@@ -28,7 +28,7 @@ def free_encoder(variables: Sequence[Variable], exprs: Sequence[Expr]) -> Encode
     """An encoder for claims about one step, apart from any game."""
 
     def copies(variable: Variable, place: int) -> list[Bit]:
-        return [Bit(variable, place), Bit(variable, place, primed=True)]
+        return [Bit(variable.last, place), Bit(variable, place), Bit(variable, place, primed=True)]
 
     return Encoder(Space(bit_order(variables, exprs, (), copies)))
 
@@ -93,8 +93,7 @@ class _Turns:
     def arena(self) -> Arena:
         game, encoder, space = self.game, self.encoder, self.space
         lasts = [variable.last for variable in self.remembered]
-        stages = [Stage(p, tuple(rule.name for rule in game.rules[p])) for p in PLAYERS]
-        layout = Layout((self.turn, *game.variables, *lasts), tuple(stages))
+        layout = Layout((self.turn, *game.variables, *lasts), game.stages)
         safe = encoder.in_range(layout.columns) & encoder.truth(self.monitor.invariant)
         steps = []
         for player in PLAYERS:
@@ -111,7 +110,10 @@ class _Turns:
 
     def _stage_follows_state(self) -> Bdd:
         assert self.game.system_owns is not None
-        owned, at_system = self.encoder.truth(self.game.system_owns), self.space.cube({self.turn: 0})
+        owned, at_system = (
+            self.encoder.truth(self.game.system_owns),
+            self.space.cube({self.turn: 0}),
+        )
         return (owned & at_system) | (~owned & ~at_system)
 
     def _step(self, player: Player) -> tuple[Step, Bdd]:

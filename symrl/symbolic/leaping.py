@@ -54,7 +54,9 @@ def _leap(
         value = 0
         for place in reversed(range(counter.width)):
             lower = positions & ~word.bits[place]
-            value, positions = (value, lower) if lower != space.false else (value | 1 << place, positions)
+            value, positions = (
+                (value, lower) if lower != space.false else (value | 1 << place, positions)
+            )
         return value
 
     start = 1

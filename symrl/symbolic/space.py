@@ -50,7 +50,7 @@ class Space:
         self._declare(order)
 
     def _declare(self, bits: Sequence[Bit], level: int | None = None) -> None:
-        if len(self._names) + len(bits) > 2 * limits.STATE_BITS:
+        if len(self._names) + len(bits) > 3 * limits.STATE_BITS:
             raise LimitError(f"the state passes the limit of {limits.STATE_BITS} bits")
         for offset, bit in enumerate(bits):
             name = f"b{len(self._names)}"

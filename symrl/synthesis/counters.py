@@ -56,7 +56,6 @@ class Counting:
             )
         ]
         self.size = len(counted)
-        self.counts_every_round = counted == [len(ladder) - 1]
         pointers: list[Register] = []
         grade = ex.number(2 * self.size)
         for index in reversed(range(counted[-1] + 1)):
@@ -70,7 +69,10 @@ class Counting:
             best = Variable("round", "int", 0, grade.high, role="memory")
             self.ends_round = ex.has_value(arena.layout.columns[0], 0)
             self.event = ex.node("min", (ex.read(best), grade), kind="int", bounds=(0, best.high))
-            cases = (self.ends_round, ex.number(best.high)), (ex.negation(self.ends_round), self.event)
+            cases = (
+                (self.ends_round, ex.number(best.high)),
+                (ex.negation(self.ends_round), self.event),
+            )
             self.arena = self._watched(self._pointed, [Register(best, 0, cases)])
 
     def _watched(self, arena: Arena, registers: list[Register]) -> Arena:
@@ -120,7 +122,9 @@ class Counting:
         reached = fixpoints.reachable(self.arena, self.arena.initial, self.product.winning)
 
         def works(bounded: Bounded) -> bool:
-            return bounded.admits(reached & self.arena.space.cube(dict.fromkeys(bounded.counters, 0)))
+            return bounded.admits(
+                reached & self.arena.space.cube(dict.fromkeys(bounded.counters, 0))
+            )
 
         return self._least(works, 0)
 
@@ -132,6 +136,23 @@ class Counting:
             middle = (failing + enough) // 2
             failing, enough = (failing, middle) if works(self.bounded(middle)) else (middle, enough)
         return enough
+
+
+def patience_of(product: Product, bound: int | None) -> str | None:
+    """In words, how long a goal can be put off under this bound."""
+    if bound is None:
+        return None
+    ladder, most = product.monitor.acceptance, f"at most {bound - 1:,}"
+    if [level.accepts for level in ladder] == [True, False]:
+        goals = "all goals in turn" if len(ladder[0].sets) > 1 else "a goal"
+        return f"{most} system moves in a row pass without meeting {goals}"
+    if product.monitor.route == "gr1" and [level.accepts for level in ladder] == [
+        True,
+        False,
+        True,
+    ]:
+        return f"the goals wait while the environment meets its assumptions {most} times"
+    return f"{most} rounds count against a goal before the run makes progress on it"
 
 
 def _choice(test: Expr, then: Expr, otherwise: Expr) -> Expr:

@@ -13,7 +13,7 @@ from symrl.errors import LimitError
 from symrl.games.layout import Layout, Stage
 from symrl.symbolic.arena import Arena, Update
 from symrl.symbolic.space import Bdd
-from symrl.synthesis.walking import Diagram, diagram_of, expand
+from symrl.synthesis.walking import Diagram, diagram_of, solutions, too_many_moves
 
 _CELLS_AT_ONCE = 2**17
 _THREADS = 2
@@ -32,31 +32,14 @@ class _Keys:
         rows = rows[:, : len(self.widths)]
         if self.narrow:
             return rows @ (1 << self.shifts)
-        return rows.astype(self.cell, order="C").view(f"V{rows.shape[1] * self.cell.itemsize}")[:, 0]
+        return rows.astype(self.cell, order="C").view(f"V{rows.shape[1] * self.cell.itemsize}")[
+            :, 0
+        ]
 
     def unpack(self, keys: Array) -> Array:
         if self.narrow:
             return keys[:, None] >> self.shifts & (1 << np.array(self.widths)) - 1
         return keys.view(self.cell).reshape(len(keys), len(self.widths)).astype(np.int64)
-
-
-def _solutions(diagram: Diagram, rows: Array, room: int, most: int) -> Array:
-    parts, done, total = [], 0, 0
-    while done < len(rows):
-        out = np.empty((room, rows.shape[1]), np.int64)
-        done, count = expand(diagram.nodes, diagram.free, rows, done, out)
-        parts.append(out[:count])
-        total, room = total + count, 2 * room
-        if max(total, room // 4) > most:
-            raise _too_many_moves(most)
-    return parts[0] if len(parts) == 1 else np.concatenate([rows[:0], *parts])
-
-
-def _too_many_moves(most: int) -> LimitError:
-    return LimitError(
-        f"the restricted game has more than {most:,} moves; make the problem smaller, or raise "
-        f"--max-states, which allows {limits.MOVES_PER_STATE} moves to a state"
-    )
 
 
 class _Enumeration:
@@ -73,7 +56,7 @@ class _Enumeration:
         columns = {(variable, False): at for variable, at in self.layout.index.items()}
         diagram = diagram_of(self.arena.space, positions, {}, columns)
         count = self.arena.count(positions) + 1
-        rows = _solutions(diagram, np.zeros((1, self.origin), np.int64), count, count)
+        rows = solutions(diagram, np.zeros((1, self.origin), np.int64), count, count)
         return np.sort(self.packing.pack(rows))
 
     def _diagram(self, update: Update, within: Bdd) -> Diagram:
@@ -98,7 +81,7 @@ class _Enumeration:
         rows[:, self.origin] = np.arange(count)
         for diagram in diagrams:
             branching = min(stage.action_count, 8) if len(rows) == count else 1
-            rows = _solutions(diagram, rows, len(rows) * branching + 1, self.max_moves)
+            rows = solutions(diagram, rows, len(rows) * branching + 1, self.max_moves)
         keys = self.packing.pack(rows)
         targets = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         kept = np.flatnonzero(self.keys[targets] == keys)
@@ -111,7 +94,7 @@ class _Enumeration:
             kept, actions = kept[order], actions[order]
         self.moves_found += len(kept)
         if self.moves_found > self.max_moves:
-            raise _too_many_moves(self.max_moves)
+            raise too_many_moves(self.max_moves)
         most = max(other.action_count for other in self.layout.stages)
         return (
             np.bincount(sources, minlength=count),

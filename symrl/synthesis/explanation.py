@@ -62,7 +62,9 @@ class Explanation:
         if len(self.conflict) > len(listed):
             listed.append(f"  ... and {len(self.conflict) - len(listed)} more")
         start = [f"A losing initial state: {show_state(self.state)}"] if self.state else []
-        return "\n".join([heading, *listed, *start, "A play that the environment wins:", str(self.play)])
+        return "\n".join(
+            [heading, *listed, *start, "A play that the environment wins:", str(self.play)]
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {

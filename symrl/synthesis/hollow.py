@@ -80,7 +80,9 @@ def _idle_actions(game: Game) -> Iterator[str]:
     }
     for count, reached in enumerate(fixpoints.waves(arena, arena.initial, arena.safe)):
         if count > _WAVES_SEARCHED:
-            idle = {name: where for name, where in idle.items() if arena.is_empty(where & arena.safe)}
+            idle = {
+                name: where for name, where in idle.items() if arena.is_empty(where & arena.safe)
+            }
             break
         idle = {name: where for name, where in idle.items() if arena.is_empty(where & reached)}
         if not idle:

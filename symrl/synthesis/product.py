@@ -47,7 +47,9 @@ class Product:
     def stuck(self) -> Bdd:
         """Where the environment is to move and cannot."""
         steps = (step for step in self.arena.steps if step.player == "environment")
-        return self.arena.safe & self.space.any(s.source & ~s.before(self.space.true) for s in steps)
+        return self.arena.safe & self.space.any(
+            s.source & ~s.before(self.space.true) for s in steps
+        )
 
     @cached_property
     def safe(self) -> Bdd:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from symrl.errors import InputError, require_choice
+from symrl.errors import require_choice
 from symrl.games.layout import Position
 from symrl.games.rounds import Rounds
 from symrl.games.traces import Trace
 from symrl.logic import expr as ex
 from symrl.logic.monitor import ROUTES, monitor_of
 from symrl.logic.variables import Variable
-from symrl.problem import Problem
+from symrl.problem import Problem, require_problem
 from symrl.symbolic.space import ENGINE
 from symrl.synthesis.faults import refuse_faults
 from symrl.synthesis.product import Cycles, Product
@@ -83,10 +83,14 @@ class Verdict:
 
 def check(problem: Problem, *, route: str = ROUTES[0]) -> Verdict:
     """Solve the game symbolically. `route` is the most special route that may be taken."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem, not {problem!r}; symrl.load reads one from a file")
-    monitor = monitor_of(problem.formula, require_choice("route", route, ROUTES))
-    product = Product(problem.game, monitor, _needed_by_reward(problem))
+    return solved(problem, route=require_choice("route", route, ROUTES))
+
+
+def solved(problem: Problem, *, route: str = ROUTES[0], remember_all: bool = False) -> Verdict:
+    """With `remember_all`, a position in a game of rounds holds the whole previous round."""
+    require_problem(problem)
+    kept = problem.game.variables if remember_all else _needed_by_reward(problem)
+    product = Product(problem.game, monitor_of(problem.formula, route), kept)
     refuse_faults(problem, product.arena)
     product.winning  # noqa: B018 (solve now, not when the verdict is first read)
     return Verdict(problem, product)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symrl import limits
 from symrl.arrays import Array
 from symrl.compiled import compiled
+from symrl.errors import LimitError
 from symrl.logic.variables import Variable
 from symrl.symbolic.space import Bdd, Space
 
@@ -47,6 +49,26 @@ def diagram_of(
     nodes[:, :COLUMN] = table
     nodes[is_free[table[:, LEVEL]], COLUMN] = -1
     return Diagram(nodes, bits[is_free])
+
+
+def solutions(diagram: Diagram, rows: Array, room: int, most: int) -> Array:
+    """What `expand` writes for all the rows. `room` is a guess at how much, and `most` a limit."""
+    parts, done, total = [], 0, 0
+    while done < len(rows):
+        out = np.empty((room, rows.shape[1]), np.int64)
+        done, count = expand(diagram.nodes, diagram.free, rows, done, out)
+        parts.append(out[:count])
+        total, room = total + count, 2 * room
+        if max(total, room // 4) > most:
+            raise too_many_moves(most)
+    return parts[0] if len(parts) == 1 else np.concatenate([rows[:0], *parts])
+
+
+def too_many_moves(most: int) -> LimitError:
+    return LimitError(
+        f"the restricted game has more than {most:,} moves; make the problem smaller, or raise "
+        f"--max-states, which allows {limits.MOVES_PER_STATE} moves to a state"
+    )
 
 
 @compiled
@@ -116,3 +138,56 @@ def expand(nodes: Array, free: Array, rows: Array, first: int, out: Array) -> tu
             values[free[slot, COLUMN]] |= 1 << free[slot, PLACE]
             slot += 1
     return len(rows), count
+
+
+@compiled
+def follow(
+    safe: Array,
+    positions: Array,
+    lows: Array,
+    offsets: Array,
+    targets: Array,
+    initial: Array,
+    chooses: Array,
+    scores: Array,
+    events: Array,
+    bound: int,
+    max_states: int,
+) -> tuple[Array, Array, Array, Array]:
+    """Search the pairs of a node and counters, taking the best `safe` move where it `chooses`.
+
+    Return each pair as one number in base `bound`, the offsets of their moves, and each move's
+    old number and new target. Past `max_states`, the search stops and the offsets fall short.
+    """
+    width, row = positions.shape[1], np.zeros(len(lows), np.int64)
+    span = bound ** (len(lows) - width)
+    keys = [np.int64(node) * span for node in initial]
+    numbers = {key: np.int32(number) for number, key in enumerate(keys)}
+    ends, moves, onward = [np.int64(0)], [np.int32(0)][:0], [np.int32(0)][:0]
+    while len(ends) <= len(keys) <= max_states:
+        node, digits = divmod(keys[len(ends) - 1], span)
+        counters, weight = 0, 1
+        for column in range(len(lows) - 1, width - 1, -1):
+            digits, value = divmod(digits, bound)
+            counting = 2 * (column - width) + 1
+            row[column] = 0 if events[node] < counting else value + (events[node] == counting)
+            counters, weight = counters + weight * row[column], weight * bound
+        first, last = offsets[node], offsets[node + 1]
+        if chooses[node]:
+            best = -1
+            for move in range(first, last):
+                if best < 0 or scores[move] > scores[best]:
+                    for column in range(width):
+                        row[column] = positions[targets[move], column] - lows[column]
+                    best = move if holds(safe, row) else best
+            assert best >= 0
+            first, last = best, best + 1
+        for move in range(first, last):
+            key = np.int64(targets[move]) * span + counters
+            if key not in numbers:
+                numbers[key] = np.int32(len(keys))
+                keys.append(key)
+            moves.append(np.int32(move))
+            onward.append(numbers[key])
+        ends.append(np.int64(len(moves)))
+    return np.array(keys), np.array(ends), np.array(moves), np.array(onward)

@@ -1,0 +1,203 @@
+"""Model checking of a controller, by a route that shares no result with the solver.
+
+The closed loop is checked against the game's rules, and then searched for a run that meets an
+assumption and breaks a guarantee. Spot turns such runs into nondeterministic Büchi automata.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from symrl.arrays import Array
+from symrl.control.conformance import Conformance, on_nodes
+from symrl.control.controller import Controller
+from symrl.control.runs import Runs
+from symrl.errors import InputError, shorten
+from symrl.games.traces import Trace, trace_of
+from symrl.logic import automata, shapes
+from symrl.logic import expr as ex
+from symrl.logic.evaluation import evaluate
+from symrl.logic.expr import Expr
+from symrl.logic.printing import show
+from symrl.logic.variables import Variable
+from symrl.problem import Problem, require_problem
+
+
+@dataclass(frozen=True)
+class Verification:
+    """If the controller fails, `reason` says how, and `counterexample` is a play that shows it."""
+
+    verified: bool
+    same_problem: bool
+    reason: str = ""
+    counterexample: Trace | None = None
+
+    def __bool__(self) -> bool:
+        return self.verified
+
+    def __str__(self) -> str:
+        if self.verified:
+            return "Every play of the controller meets the spec."
+        shown = self.counterexample
+        return self.reason if shown is None else f"{self.reason}\nCounterexample:\n{shown}"
+
+
+def verify(controller: Controller, problem: Problem) -> Verification:
+    """Check every play of the controller, from every initial state, against the problem."""
+    if not isinstance(controller, Controller):
+        raise InputError(f"expected a Controller, not {controller!r}; see symrl.load_controller")
+    require_problem(problem)
+    same = controller.fingerprint == problem.fingerprint
+    for reason, trace in _Checker(controller, problem).failures():
+        return Verification(False, same, reason, trace)
+    return Verification(True, same)
+
+
+class _Checker:
+    """A step is a move, or the entry into an initial node. It reads the letter that it ends at."""
+
+    def __init__(self, controller: Controller, problem: Problem) -> None:
+        self.machine = machine = controller._machine
+        self.problem, self.conformance = problem, Conformance(machine, problem.game)
+        initial, root = self.conformance.initial, len(machine)
+        self.sources = np.concatenate([machine.sources, np.full(len(initial), root, np.int32)])
+        self.targets = np.concatenate([machine.targets, initial])
+        layout, stages = machine.layout, machine.positions[self.targets, 0]
+        self.reads = np.array([layout.is_letter(at) for at in range(len(layout.stages))])[stages]
+        opening = np.array([stage.opening for stage in layout.stages])[stages]
+        self.first = self.reads & (opening if layout.in_rounds else self.sources == root)
+        steps = np.arange(len(self.targets), dtype=np.int32)
+        everything = Runs(
+            root + 1, root, self.sources, self.targets, steps, np.ones(len(steps), bool)
+        )
+        self.runs = everything.keeping(
+            np.append(self.conformance.real, np.ones(len(initial), bool))
+        )
+        self._assuming = cache(lambda assumption: self._meeting(self.runs, assumption))
+
+    def failures(self) -> Iterator[tuple[str, Trace | None]]:
+        runs = self.runs
+        for departure in self.conformance.departures:
+            if departure.nodes is None:
+                yield departure.reason, None
+            elif (arriving := np.isin(self.targets[runs.steps], departure.nodes)).any():
+                trace = self._trace(runs, runs.path(runs.start, arriving))
+                yield (
+                    "The controller does not fit the game.",
+                    replace(trace, ending=departure.reason),
+                )
+        for requirement in self.problem.requirements:
+            for assumption, guarantee in shapes.guarantees(requirement.formula):
+                if trace := self._violation(assumption, guarantee):
+                    yield _violates(guarantee, requirement.place), trace
+        if self._can_end():
+            for part in shapes.conjuncts(shapes.regrouped(self.problem.formula)):
+                if trace := self._bad_prefix(part):
+                    yield _violates(part, "spec"), trace
+
+    def _holds(self, claim: Expr) -> Array:
+        """A mask of steps, for a claim about a letter and, through `last`, the one before."""
+        machine = self.machine
+        if machine.layout.in_rounds or all(v.role == "state" for v in ex.variables_of([claim])):
+            return on_nodes(machine, claim, np.arange(len(machine)))[self.targets]
+        previous = {variable.last: variable for variable in machine.layout.variables}
+
+        def read(variable: Variable, _: bool, part: slice) -> Array:
+            if variable in previous:
+                return machine.column(previous[variable]).take(self.sources[part], mode="clip")
+            return machine.column(variable)[self.targets[part]]
+
+        return evaluate(claim, len(self.targets), read)
+
+    def _within_step(self, formula: Expr, *ops: str) -> Expr | None:
+        """As `shapes.under`, if the controller keeps what the claim needs of the letter before."""
+        body, layout = shapes.under(formula, *ops), self.machine.layout
+        if body is None or not layout.in_rounds:
+            return body
+        needed = ex.variables_of([shapes.about_this_letter(body)])
+        return body if all(variable in layout.index for variable in needed) else None
+
+    def _breaches(self, formula: Expr) -> Array | None:
+        """The steps that violate the formula, if it is one that single steps decide."""
+        if formula.horizon == ex.NOW:
+            return self.first & ~self._holds(formula)
+        if (body := self._within_step(formula, "G")) is None:
+            return None
+        judged = self.reads if body.horizon == ex.NOW else self.reads & ~self.first
+        return judged & ~self._holds(shapes.about_this_letter(body))
+
+    def _violation(self, assumption: Expr, guarantee: Expr) -> Trace | None:
+        runs = self.runs
+        if assumption is ex.TRUE and (breaches := self._breaches(guarantee)) is not None:
+            return self._first_of(runs, breaches[runs.steps])
+        runs = self._meeting(self._assuming(assumption), ex.negation(guarantee))
+        lasso = runs.lasso()
+        return lasso and self._trace(runs, *lasso)
+
+    def _meeting(self, runs: Runs, formula: Expr) -> Runs:
+        """The endless runs among `runs` that satisfy the formula."""
+        breached, others = np.zeros(len(self.targets), bool), []
+        for part in shapes.conjuncts(formula):
+            if (breaches := self._breaches(part)) is not None:
+                breached |= breaches
+            elif (body := self._within_step(part, "G", "F")) is not None:
+                met = self.reads & self._holds(shapes.about_this_letter(body))
+                runs = replace(runs, marks=(*runs.marks, met[runs.steps]))
+            elif (body := self._within_step(part, "F", "G")) is not None:
+                met = ~self.reads | self._holds(shapes.about_this_letter(body))
+                runs = replace(runs, lasting=runs.lasting & met[runs.steps])
+            else:
+                others.append(part)
+        if breached.any():
+            runs = runs.keeping(~breached[runs.steps])
+        for part in others:
+            runs = runs.read_by(automata.buchi_automaton(part), self.reads, self._holds)
+        return runs
+
+    def _can_end(self) -> bool:
+        runs = self.runs
+        return not np.bincount(runs.sources, minlength=runs.size).all()
+
+    def _bad_prefix(self, formula: Expr) -> Trace | None:
+        """A play that ends has no cycle, so its violation must show in a finite prefix."""
+        if self._breaches(formula) is not None or _only_about_limits([formula]):
+            return None
+        automaton = automata.prefix_automaton(formula)
+        sink, edges = automaton.size, list(automaton.edges)
+        for state in range(automaton.size):
+            labels = [edge.label for edge in automaton.edges if edge.source == state]
+            edges.append(automata.Edge(state, sink, ex.negation(ex.any_of(labels)), frozenset({0})))
+        completed = automata.Automaton(sink + 1, automaton.initial, tuple(edges), 1)
+        runs = self.runs.read_by(completed, self.reads, self._holds)
+        return self._first_of(runs, runs.marks[0])
+
+    def _first_of(self, runs: Runs, edges: Array) -> Trace | None:
+        if not edges.any():
+            return None
+        trace = self._trace(runs, runs.path(runs.start, edges))
+        return replace(trace, ending="Here the spec is violated.")
+
+    def _trace(self, runs: Runs, prefix: Sequence[int], cycle: Sequence[int] = ()) -> Trace:
+        steps = runs.steps[[*prefix, *cycle]]
+        nodes = self.targets[steps[:-1] if cycle else steps]
+        positions = [self.machine.position(node) for node in nodes]
+        actions = self.machine.actions[steps[1:]].tolist()
+        return trace_of(self.machine.layout, positions, actions, len(prefix) - 1 if cycle else None)
+
+
+def _violates(formula: Expr, place: str) -> str:
+    return f"The controller violates {shorten(show(formula), 200)} ({place})."
+
+
+def _only_about_limits(formulas: Iterable[Expr]) -> bool:
+    """Whether these only combine `G F` and `F G`, on which no prefix has any bearing."""
+
+    def is_leaf(expr: Expr) -> bool:
+        return expr.op not in ex.CONNECTIVES and expr.op != "named"
+
+    leaves = filter(is_leaf, ex.walk(formulas, is_leaf))
+    return all(shapes.under(leaf, "G", "F") or shapes.under(leaf, "F", "G") for leaf in leaves)

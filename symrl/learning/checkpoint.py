@@ -1,0 +1,101 @@
+"""A learner's state on disk.
+
+Rewards are kept by base move, which means the same in every table for the game. Q is kept too,
+and is used again only if the table is the same.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+
+from symrl.arrays import Array, find_rows
+from symrl.control.archive import FilePath, reading, write_archive
+from symrl.errors import InputError
+from symrl.learning.learners import Learner
+from symrl.learning.table import Side
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during learning. `checkpoint.save(path)` keeps what was learned."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        super().__init__("learning was interrupted")
+        self.checkpoint = checkpoint
+
+
+class Checkpoint:
+    """`identity` holds what must agree for the samples to mean the same, by its name."""
+
+    def __init__(self, learner: Learner, identity: dict[str, str]) -> None:
+        self._learner, self._identity = learner, identity
+
+    @cached_property
+    def _table_digest(self) -> str:
+        learner = self._learner
+        digest = hashlib.sha256(repr((learner.name, learner.discount, learner.expected)).encode())
+        machine = learner.table.machine
+        for array in (machine.offsets, machine.actions, machine.targets):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    def save(self, path: FilePath) -> None:
+        learner, table = self._learner, self._learner.table
+        arrays = {
+            "moves": np.array(table.system.base_columns()),
+            **learner.seen._asdict(),
+            "q": learner.q,
+            "v": learner.v,
+            "changes": learner.changes,
+            "history": np.array(learner.history, np.float64).reshape(-1, 2),
+        }
+        if learner.expected:
+            arrays["replies"] = np.array(table.environment.base_columns())
+            arrays["observed"] = learner.observed
+        write_archive(path, "checkpoint", {**self._identity, "table": self._table_digest}, arrays)
+
+    def restore(self, path: FilePath) -> None:
+        learner, table = self._learner, self._learner.table
+        with reading(path, "checkpoint") as (header, arrays):
+            for name, value in self._identity.items():
+                if header[name] != value:
+                    raise InputError(
+                        f"{path}: the checkpoint is for another {name}; name a new file to start afresh"
+                    )
+            numbers = ("counts", "means", "squares", "q", "v", "changes", "history")
+            if not all(np.isfinite(arrays[name]).all() for name in numbers):
+                raise ValueError("a number is not finite")
+            if min(arrays[name].min(initial=0) for name in ("counts", "squares")) < 0:
+                raise ValueError("a count is negative")
+            _copy(table.system, arrays["moves"], arrays, learner.seen._asdict(), path)
+            if learner.expected:
+                _copy(
+                    table.environment,
+                    arrays["replies"],
+                    arrays,
+                    {"observed": learner.observed},
+                    path,
+                )
+                learner.reweigh()
+            learner.history = [(int(samples), change) for samples, change in arrays["history"]]
+            if header["table"] == self._table_digest:
+                learner.q[:], learner.v[:] = arrays["q"], arrays["v"]
+                learner.changes[:] = arrays["changes"]
+            else:
+                # Moves played before have no Q here yet, so this pass proves nothing.
+                learner.changes[0] = np.finfo(np.float32).max
+
+
+def _copy(
+    side: Side, stored: Array, arrays: dict[str, Array], into: dict[str, Array], path: FilePath
+) -> None:
+    found = find_rows(side.base_columns(), list(stored))
+    if (found < 0).any():
+        raise InputError(
+            f"{path}: the checkpoint holds moves that this strategy forbids, and resuming would "
+            "drop them; use the bound that it was made with, or a larger one"
+        )
+    for name, array in into.items():
+        array[found] = arrays[name]

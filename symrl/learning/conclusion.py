@@ -1,0 +1,156 @@
+"""From what was learned to a controller: build it, evaluate it exactly, and model-check it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import symrl
+from symrl.arrays import Array, find_rows
+from symrl.control.controller import Appraisal, Controller
+from symrl.control.machine import Machine
+from symrl.control.verification import verify
+from symrl.errors import LimitError, SymrlError
+from symrl.learning.exact import exact_values
+from symrl.learning.learners import Learner
+from symrl.learning.result import Result
+from symrl.learning.table import Table
+from symrl.learning.training import Convergence
+from symrl.learning.world import values_on
+from symrl.logic.expr import Expr
+from symrl.synthesis.counters import patience_of
+from symrl.synthesis.restriction import Restriction
+from symrl.synthesis.strategy import winning_moves
+
+
+def conclude(
+    restriction: Restriction, learner: Learner, convergence: Convergence, known: Expr | None
+) -> Result:
+    """`known` is the reward, if it can be read. Otherwise evaluation rests on the samples."""
+    problem, table = restriction.verdict._problem, learner.table
+    system, discount = table.system, learner.discount
+    means = learner.rewards() if known is None else _rewards(table, known)
+    span = np.append(learner.seen.means, [0.0] * table.can_end)
+    spread = float(np.ptp(span)) / (1 - discount) if len(span) else 0.0
+    loop = restriction.closed_loop(_on_moves(table, learner.q), spread, discount)
+
+    closed = Table(loop.machine)
+    rewards = _on_moves(table, means[system.bases])[loop.origins[closed.system.moves]]
+    values = exact_values(closed, closed.worst_case, rewards, discount)
+    expected = None
+    if learner.expected:
+        replies = closed.replies(learner.chances()[loop.origins])
+        expected = float(
+            exact_values(closed, replies, rewards, discount)[_entries(closed.machine)].mean()
+        )
+    paid = np.zeros(len(loop.machine))
+    paid[closed.system.nodes] = rewards
+    del closed, rewards
+
+    reached = values[_entries(loop.machine)]
+    possible, doubts = _supremum(restriction, learner, known)
+    possible = np.maximum(possible, reached)
+    figures = {
+        "strategy": loop.kind,
+        "bound": loop.bound,
+        "epsilon": loop.epsilon,
+        "value_max": float(reached.max()),
+        "value_min": float(reached.min()),
+        "upper_bound": float(possible.max()),
+        "samples": learner.samples,
+        "converged": convergence.reached,
+    }
+    about = {
+        "fingerprint": problem.fingerprint,
+        "constants": problem.game.constants,
+        "discount": discount,
+        "learner": learner.name,
+        "symrl": symrl.__version__,
+    }
+    history = np.array(learner.history, np.float64).reshape(-1, 2)
+    controller = Controller(loop.machine, Appraisal(values, paid, history), about | figures)
+    verification = verify(controller, problem)
+    if not verification.verified:
+        raise SymrlError(f"a fault in symrl: the learned controller is wrong.\n{verification}")
+
+    gap = float((possible - reached).max())
+    notes = [*restriction.notes, *doubts, *_doubts(learner, convergence, known)]
+    if loop.epsilon and gap > loop.epsilon and not learner.expected:
+        notes.append(f"the value is {gap:.3g} below the upper bound, which is more than epsilon")
+    return Result(
+        controller=controller,
+        verdict=restriction.verdict,
+        states=int((~table.machine.owned_by(None)).sum()),
+        system_states=table.size,
+        system_moves=len(system.moves),
+        gap=gap,
+        expected_value=expected,
+        unvisited=int((learner.seen.counts == 0).sum()),
+        tolerance=convergence.tolerance,
+        verified=verification.verified,
+        patience=patience_of(restriction.verdict._product, loop.bound),
+        notes=tuple(notes),
+        history=history,
+        **figures,  # type: ignore[arg-type]
+    )
+
+
+def _rewards(table: Table, reward: Expr) -> Array:
+    return values_on(table.machine, reward, table.system.examples, "reward")
+
+
+def _on_moves(table: Table, numbers: Array) -> Array:
+    """Numbers for the system's moves, spread over all the machine's moves."""
+    spread = np.zeros(len(table.machine.targets))
+    spread[table.system.moves] = numbers
+    return spread
+
+
+def _entries(machine: Machine) -> Array:
+    """The initial states, in an order that is the same in every machine for the game."""
+    return machine.entries if len(machine.entries) else machine.initial
+
+
+def _supremum(
+    restriction: Restriction, learner: Learner, known: Expr | None
+) -> tuple[Array, list[str]]:
+    """The best worst-case value of any winning strategy: that of the game restricted to W."""
+    table, hopes, doubts = learner.table, learner.rewards(hopeful=True), []
+    best = hopes.max(initial=-np.inf) if len(hopes) else 0.0
+    if not restriction.is_winning_region:
+        try:
+            table = Table(winning_moves(restriction.verdict).enumerated(restriction.max_states))
+        except LimitError:
+            crude = max(best, 0.0) / (1 - learner.discount)
+            doubt = "the winning region is too large to enumerate, so the upper bound only assumes"
+            return np.array([crude]), [f"{doubt} that no move pays more than the best one seen"]
+        if known is None:
+            found = find_rows(learner.table.system.base_columns(), table.system.base_columns())
+            hopes = np.append(hopes, best)[found]
+            if unseen := int((found < 0).sum()):
+                doubts.append(
+                    f"the upper bound assumes that the {unseen:,} moves which the bound forbids "
+                    "pay no more than the best move seen"
+                )
+    rewards = (hopes if known is None else _rewards(table, known))[table.system.bases]
+    values = exact_values(table, table.worst_case, rewards, learner.discount)
+    return values[_entries(table.machine)], doubts
+
+
+def _doubts(learner: Learner, convergence: Convergence, known: Expr | None) -> list[str]:
+    doubts, unvisited = [], int((learner.seen.counts == 0).sum())
+    if not convergence.reached:
+        doubts.append(
+            f"learning stopped after {learner.samples:,} samples, before it converged: the "
+            "controller meets the spec, but may earn less than it could"
+        )
+    if known is None and unvisited:
+        doubts.append(
+            f"{unvisited:,} moves were never played: the value assumes that they pay no less than "
+            "the worst move seen, and the upper bound no more than the best"
+        )
+    if learner.seen.squares.any():
+        doubts.append(
+            "the rewards are noisy: the value and the upper bound are exact for the mean rewards "
+            "seen, and estimates for the true ones"
+        )
+    return doubts

@@ -1,0 +1,161 @@
+"""The two learners. Each takes samples of moves, and says how far it may be from the truth."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from symrl.arrays import Array, owners_of
+from symrl.learning import kernels
+from symrl.learning.kernels import Groups, Rewards
+from symrl.learning.table import Table
+
+OBJECTIVES = ("worst-case", "expected")
+EXACT_TOLERANCE = 1e-6
+# With noise, the default tolerance is this share of the largest value that the rewards allow.
+NOISY_SHARE = 0.02
+STANDARD_ERRORS = 3
+# A standard error is not trusted on fewer samples.
+LEAST_NOISY_SAMPLES = 30
+
+
+class Learner:
+    """Tabular maximin-Q: Q(s, a) = the mean reward seen + discount * the worst reply's V.
+
+    If `expected`, replies are weighed by how often they were observed.
+    """
+
+    name = "maximin-q"
+
+    def __init__(self, table: Table, discount: float, expected: bool) -> None:
+        self.table, self.discount, self.expected = table, discount, expected
+        bases = len(table.system.examples)
+        self.seen = Rewards(np.zeros(bases, np.int64), np.zeros(bases), np.zeros(bases))
+        self.observed = np.zeros(len(table.environment.examples) if expected else 0, np.int64)
+        self.q, self.v = np.zeros(len(table.system.moves)), np.zeros(table.size + 1)
+        # The largest changes in Q and in V since the last review.
+        self.changes = np.zeros(2)
+        self.history: list[tuple[int, float]] = []
+        self.replies = table.replies(self.chances()) if expected else table.worst_case
+
+    @property
+    def samples(self) -> int:
+        return int(self.seen.counts.sum())
+
+    @cached_property
+    def _siblings(self) -> Groups:
+        system = self.table.system
+        moves = np.arange(len(system.moves), dtype=np.int32)
+        return Groups(*kernels.group_by(system.bases, moves, len(system.examples)))
+
+    def take(self, bases: Array, samples: Array) -> None:
+        kernels.maximin_q(
+            self.table.moves, self.replies, self._siblings, self.seen, self.q, self.v,
+            self.changes, self.discount, bases, samples,
+        )  # fmt: skip
+
+    def plan(self, tolerance: float) -> None:
+        """Maximin-Q changes a value only when it plays the move."""
+
+    def chances(self) -> Array:
+        """The observed share of each of the environment's moves; even where none was seen."""
+        side = self.table.environment
+        counts = self.observed[side.bases].astype(np.float64)
+        counts[np.bincount(side.owners, counts)[side.owners] == 0] = 1
+        chances = np.ones(len(self.table.machine.targets))
+        chances[side.moves] = counts / np.bincount(side.owners, counts)[side.owners]
+        return chances
+
+    def reweigh(self) -> None:
+        if self.expected:
+            self.replies = self.table.replies(self.chances())
+
+    def note_progress(self) -> float:
+        """Record the largest change in V since the last call, and return that in Q."""
+        self.history.append((self.samples, float(self.changes[1])))
+        change, self.changes[:] = float(self.changes[0]), 0
+        return change
+
+    def rewards(self, *, hopeful: bool = False) -> Array:
+        """Each base move's mean. One never played gets the worst mean seen, or the best."""
+        tried = self.seen.counts > 0
+        if tried.all() or not tried.any():
+            return self.seen.means
+        known = self.seen.means[tried]
+        return np.where(tried, self.seen.means, known.max() if hopeful else known.min())
+
+    def backups(self) -> Array:
+        """What Q would be if each move were played once more."""
+        future = kernels.node_values(self.replies, self.v)[self.table.moves.landings]
+        future *= self.discount
+        future += self.rewards()[self.table.system.bases]
+        return future
+
+    @property
+    def noisy(self) -> bool:
+        return self.expected or bool(self.seen.squares.any())
+
+    def default_tolerance(self) -> float:
+        counts, means, squares = self.seen
+        scale = max(np.abs(means).max(initial=0), math.sqrt(squares.sum() / max(counts.sum(), 1)))
+        scale /= 1 - self.discount
+        # Rounding alone moves values that are very large.
+        floor = max(EXACT_TOLERANCE, 8 * np.finfo(float).eps * scale / (1 - self.discount))
+        return float(max(floor, NOISY_SHARE * scale * self.noisy))
+
+    def sampling_error(self) -> float:
+        """How far the samples' noise may move a value."""
+        counts, _, squares = self.seen
+        fewest = counts.min(initial=2**62)
+        if fewest < (LEAST_NOISY_SAMPLES if self.noisy else 1):
+            return math.inf
+        if not self.noisy:
+            return 0.0
+        error = math.sqrt((squares / counts / (counts - 1)).max(initial=0))
+        if self.expected:
+            side = self.table.environment
+            looks = np.bincount(side.owners, self.observed[side.bases])[side.owners]
+            if (fewest := looks.min(initial=2**62)) < LEAST_NOISY_SAMPLES:
+                return math.inf
+            mean, square = (kernels.node_values(self.replies, v) for v in (self.v, self.v**2))
+            error += self.discount * math.sqrt((square - mean**2).max(initial=0) / fewest)
+        return STANDARD_ERRORS * error / (1 - self.discount)
+
+
+class Sweeping(Learner):
+    """Prioritised sweeping (Moore and Atkeson, 1993) on the rewards remembered."""
+
+    name = "sweeping"
+
+    def take(self, bases: Array, samples: Array) -> None:
+        kernels.record(self.seen, bases, samples)
+
+    def plan(self, tolerance: float) -> None:
+        table, replies, earlier = self.table, self.replies, self.v.copy()
+        rewards = self.rewards()[table.system.bases]
+        if not self.history:
+            # From above, a value that some cycle attains is right at once.
+            self.v[:-1] = rewards.max(initial=0) / (1 - self.discount)
+        repliers = Groups(
+            *kernels.group_by(replies.states, owners_of(replies.offsets), len(self.v))
+        )
+        movers = Groups(
+            *kernels.group_by(table.moves.landings, table.moves.states, len(table.machine))
+        )
+        priorities = np.full(table.size, np.finfo(float).max)
+        enough = tolerance * (1 - self.discount) / 100
+        threshold = float(np.abs(rewards).max(initial=0))
+        while (highest := priorities.max(initial=0)) > enough:
+            threshold = max(min(threshold, highest / 16), enough)
+            kernels.sweep(
+                table.moves, replies, repliers, movers, rewards, self.v, priorities, threshold,
+                self.discount,
+            )  # fmt: skip
+        del rewards, repliers, movers
+        self.q = self.backups()
+        self.changes[:] = enough, np.abs(self.v - earlier).max()
+
+
+LEARNERS = {learner.name: learner for learner in (Learner, Sweeping)}

@@ -1,0 +1,95 @@
+"""Learning in a simulator, which can play any allowed move from any state."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from symrl.learning.learners import Learner, Sweeping
+from symrl.learning.world import Opponent, RewardSource
+
+# Moves are shuffled within blocks of this size, which fit in the processor's cache.
+_BLOCK = 2**13
+_LEAST_BUDGET = 20_000_000
+_SECONDS_BETWEEN_REPORTS = 0.25
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The values are taken to be within `error` of the best ones. The aim was `tolerance`."""
+
+    error: float
+    tolerance: float
+
+    @property
+    def reached(self) -> bool:
+        return self.error <= self.tolerance
+
+
+class Training:
+    """Plays in passes. A pass plays each base move once, in an order that the seed fixes."""
+
+    def __init__(
+        self, learner: Learner, source: RewardSource, opponent: Opponent | None, seed: int
+    ) -> None:
+        self.learner, self.source, self.opponent, self.seed = learner, source, opponent, seed
+        self.size = len(learner.seen.counts)
+
+    def run(
+        self, tolerance: float | None, budget: int | None, report: Callable[[int], None]
+    ) -> Convergence:
+        """Play until the test of convergence passes, or `budget` samples have been taken."""
+        learner, samples = self.learner, self.learner.samples
+        # Counts differ by at most one, unless they come from a checkpoint of another table.
+        passes = int(learner.seen.counts.min()) if self.size else 0
+        budget = budget or self._default_budget()
+        status = Convergence(math.inf if self.size else 0, tolerance or learner.default_tolerance())
+        next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+        while not status.reached and samples < budget:
+            random = np.random.default_rng([self.seed, passes])
+            fresh = learner.seen.counts.max() == passes
+            for start in range(0, self.size, _BLOCK):
+                bases = start + random.permutation(min(_BLOCK, self.size - start))
+                if not fresh:
+                    bases = bases[learner.seen.counts[bases] == passes]
+                while len(bases) and samples < budget:
+                    rewards = self.source.play(bases[: budget - samples])
+                    learner.take(bases, rewards)
+                    bases, samples = bases[len(rewards) :], samples + len(rewards)
+                    if time.monotonic() > next_report:
+                        report(samples)
+                        next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+            if learner.seen.counts.min() > passes:
+                passes += 1
+                if self.opponent:
+                    learner.observed[self.opponent.play(random)] += 1
+                status = self._review(passes, tolerance, last=samples >= budget) or status
+            else:
+                learner.plan(status.tolerance)
+        return status
+
+    def _review(self, passes: int, tolerance: float | None, *, last: bool) -> Convergence | None:
+        learner = self.learner
+        planning = isinstance(learner, Sweeping)
+        # Means settle slowly, so they are looked at ever less often.
+        if learner.noisy and passes % (1 << max(passes.bit_length() - 4, 0)) and not last:
+            return None
+        tolerance = tolerance or learner.default_tolerance()
+        learner.reweigh()
+        learner.plan(tolerance)
+        change = learner.note_progress()
+        if learner.noisy and not planning:
+            change = float(np.abs(learner.backups() - learner.q).max()) / (learner.discount or 1)
+        if self.source.may_be_noisy and passes < 2:
+            return Convergence(math.inf, tolerance)
+        drift = change * learner.discount / (1 - learner.discount)
+        return Convergence(drift + learner.sampling_error(), tolerance)
+
+    def _default_budget(self) -> int:
+        discount = self.learner.discount
+        passes = math.log(1e-16 * (1 - discount)) / math.log(discount) if discount else 1
+        return max(_LEAST_BUDGET, self.size * math.ceil(passes + 1))

@@ -1,0 +1,158 @@
+"""What a learner plays against. It gives out samples, and never the functions behind them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from symrl.arrays import Array, entries_of, offsets_of
+from symrl.control.machine import Machine
+from symrl.errors import InputError, ModelViolationError, shorten
+from symrl.learning.table import Side
+from symrl.logic import expr as ex
+from symrl.logic.evaluation import evaluate
+from symrl.logic.expr import Expr
+from symrl.logic.operators import undefined
+from symrl.logic.variables import Action, State, Value, Variable, show_state
+from symrl.problem import RewardFunction
+
+OpponentFunction = Callable[[State, list[Action]], Action]
+"""Chooses one of the environment's actions in a state."""
+
+LARGEST_REWARD = 1e100
+_SECONDS_AT_ONCE = 0.2
+_CALLS_PREPARED = 4096
+
+
+def _numbers(machine: Machine, variable: Variable, after: bool, moves: Array) -> Array:
+    """A variable before or after each move. With no value before, it reads as after."""
+    if variable.role == "action":
+        return machine.actions[moves]
+    if not (after or machine.layout.in_rounds):
+        return machine.latest(variable, machine.sources[moves])
+    following = machine.latest(variable, machine.targets[moves])
+    return following if after else machine.latest(variable, machine.sources[moves], following)
+
+
+def _states(machine: Machine, after: bool, moves: Array) -> list[dict[str, Value]]:
+    variables = machine.layout.variables
+    columns = [map(v.decode, _numbers(machine, v, after, moves).tolist()) for v in variables]
+    names = [variable.name for variable in variables]
+    rows = zip(*columns, strict=True) if columns else [()] * len(moves)
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def named_moves(machine: Machine, moves: Array) -> list[tuple[State, Action, State]]:
+    stages = machine.positions[machine.sources[moves], 0].tolist()
+    numbers = zip(stages, machine.actions[moves].tolist(), strict=True)
+    actions = [machine.layout.stages[stage].decode(number) for stage, number in numbers]
+    before, after = _states(machine, False, moves), _states(machine, True, moves)
+    return list(zip(before, actions, after, strict=True))
+
+
+def _where(machine: Machine, move: int) -> str:
+    before, action, _ = named_moves(machine, np.array([move]))[0]
+    return f"on the action {show_state(action)} at {show_state(before)}"
+
+
+def values_on(machine: Machine, expr: Expr, moves: Array, place: str) -> Array:
+    """A real-valued expression on each of these moves."""
+
+    def read(variable: Variable, after: bool, part: slice) -> Array:
+        return _numbers(machine, variable, after, moves[part])
+
+    if (fault := undefined(expr)) is not ex.FALSE:
+        for move in moves[evaluate(fault, len(moves), read)][:1]:
+            raise InputError(f"{place}: division by zero {_where(machine, move)}")
+    values = evaluate(expr, len(moves), read).astype(np.float64)
+    for move in moves[~(np.abs(values) <= LARGEST_REWARD)][:1]:
+        raise InputError(f"{place}: the value passes {LARGEST_REWARD} {_where(machine, move)}")
+    return values
+
+
+def as_reward(sample: object, context: Callable[[], str]) -> float:
+    try:
+        value = math.nan if isinstance(sample, str | bytes) else float(sample)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        value = math.nan
+    if not abs(value) <= LARGEST_REWARD:
+        raise InputError(f"the reward {context()} is {shorten(repr(sample))}, not a finite number")
+    return value
+
+
+class RewardSource:
+    def __init__(self, system: Side, reward: Expr | RewardFunction) -> None:
+        self._system, self._reward = system, reward
+        self.may_be_noisy = callable(reward)
+
+    @cached_property
+    def _paid(self) -> Array:
+        assert isinstance(self._reward, Expr)
+        return values_on(self._system.machine, self._reward, self._system.examples, "reward")
+
+    def play(self, bases: Array) -> Array:
+        """One sample for each base move. A slow function may get only to the first few."""
+        if isinstance(self._reward, Expr):
+            return self._paid[bases]
+        machine, moves = self._system.machine, self._system.examples[bases[:_CALLS_PREPARED]]
+        samples, deadline = list[float](), time.monotonic() + _SECONDS_AT_ONCE
+        for move in named_moves(machine, moves):
+            sample = self._reward(*move)
+            samples.append(as_reward(sample, lambda: _where(machine, moves[len(samples)])))
+            if time.monotonic() > deadline:
+                break
+        return np.array(samples)
+
+
+class Opponent:
+    """An environment that chooses by a function, or in proportion to an expression's value."""
+
+    def __init__(self, environment: Side, behaviour: Expr | OpponentFunction) -> None:
+        self._side, self._behaviour = environment, behaviour
+        first = environment.situations[0]
+        self._nodes = first[np.diff(environment.offsets)[first] > 0]
+        self._offsets = offsets_of(np.diff(environment.offsets)[self._nodes])
+        self._owners, self._options = entries_of(environment.offsets, self._nodes)
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        assert isinstance(self._behaviour, Expr)
+        machine, moves = self._side.machine, self._side.moves[self._options]
+        weights = values_on(machine, self._behaviour, moves, "opponent")
+        for move in moves[weights < 0][:1]:
+            raise InputError(f"opponent: the weight is negative {_where(machine, move)}")
+        weights[np.bincount(self._owners, weights)[self._owners] == 0] = 1
+        return np.cumsum(weights / np.bincount(self._owners, weights)[self._owners])
+
+    @cached_property
+    def _questions(self) -> list[tuple[State, list[Action]]]:
+        machine, nodes = self._side.machine, self._side.nodes[self._nodes].tolist()
+        stages, state = machine.layout.stages, machine.layout.state
+        return [
+            (state(position), [stages[position[0]].decode(a) for a in machine.moves(node)])
+            for node, position in zip(nodes, map(machine.position, nodes), strict=True)
+        ]
+
+    def play(self, random: np.random.Generator) -> Array:
+        """The base move that the environment makes, once, in each of its situations."""
+        if isinstance(self._behaviour, Expr):
+            draws = np.arange(len(self._nodes)) + random.random(len(self._nodes))
+            chosen = np.searchsorted(self._cumulative, draws, side="right")
+            chosen = chosen.clip(self._offsets[:-1], self._offsets[1:] - 1)
+        else:
+            picks = [_pick(self._behaviour, *question) for question in self._questions]
+            chosen = self._offsets[:-1] + np.array(picks, np.int64)
+        return self._side.bases[self._options[chosen]]
+
+
+def _pick(opponent: OpponentFunction, state: State, actions: list[Action]) -> int:
+    action = opponent(dict(state), list(actions))
+    if action not in actions:
+        raise ModelViolationError(
+            f"the opponent chose {action!r} at {show_state(state)}, which the model does not have"
+        )
+    return actions.index(action)

@@ -1,0 +1,106 @@
+"""The finite game to learn in, and the way from a policy for it to a winning controller."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symrl import limits
+from symrl.arrays import Array
+from symrl.control.machine import Machine
+from symrl.errors import InputError, LimitError, require_whole
+from symrl.synthesis.counters import Counting
+from symrl.synthesis.strategy import synthesize, winning_moves
+from symrl.synthesis.unfolding import unfold
+from symrl.synthesis.verdict import Verdict
+
+# The rest of epsilon is left for the learner's own error.
+_SHARE_OF_EPSILON = 0.9
+# Where nobody chose epsilon, it is this share of the range of values.
+_DEFAULT_SHARE = 1e-3
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    """`origins` gives the move of the restricted game that each move here is."""
+
+    machine: Machine
+    origins: Array
+    kind: str
+    bound: int | None
+    epsilon: float | None
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """If `kind` is None, `machine` is all of W, and the counters come only after learning."""
+
+    verdict: Verdict
+    machine: Machine
+    kind: str | None
+    bound: int | None
+    epsilon: float | None
+    max_states: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_winning_region(self) -> bool:
+        return self.bound is None
+
+    def closed_loop(self, scores: Array, spread: float, discount: float) -> ClosedLoop:
+        """Play the system's moves of highest score. No two values differ by more than `spread`."""
+        machine = self.machine
+        if self.kind is not None:
+            kept = ~machine.owned_by("system")[machine.sources]
+            kept[_best_moves(machine, scores)] = True
+            return ClosedLoop(*machine.keeping(kept), self.kind, self.bound, self.epsilon)
+        epsilon = self.epsilon or _DEFAULT_SHARE * spread
+        free_moves = 0
+        if _SHARE_OF_EPSILON * epsilon < spread:
+            share = math.log(_SHARE_OF_EPSILON * epsilon) - math.log(spread)
+            free_moves = math.ceil(share / math.log(discount)) if discount else 1
+        counting = Counting(self.verdict._product)
+        bound = free_moves + counting.recovery_bound()
+        kind = "permissive" if bound >= counting.permissive_bound else "bounded"
+        loop = unfold(counting, bound, machine, scores, self.max_states)
+        return ClosedLoop(*loop, kind, bound, epsilon)
+
+
+def _best_moves(machine: Machine, scores: Array) -> Array:
+    """The first move of highest score at each node that has a move."""
+    degrees = np.diff(machine.offsets)
+    starts = machine.offsets[:-1][degrees > 0]
+    highest = np.repeat(np.maximum.reduceat(scores, starts), degrees[degrees > 0])
+    best = np.flatnonzero(scores == highest)
+    return best[np.searchsorted(best, starts)]
+
+
+def restrict(
+    verdict: Verdict,
+    bound: int | None,
+    epsilon: float | None,
+    max_states: int,
+    *,
+    may_defer: bool = True,
+) -> Restriction:
+    """Extract a strategy and enumerate its game. Without `may_defer`, every play there wins."""
+    notes: tuple[str, ...] = ()
+    max_states = require_whole("max_states", max_states, 1, limits.MOST_STATES)
+    if verdict._product.arena.is_empty(verdict._product.arena.initial):
+        raise InputError("game.init: there is no initial state, so there is nothing to learn")
+    if verdict.reactive_safety or epsilon is None:
+        strategy = synthesize(verdict, bound=bound)
+        try:
+            machine = strategy._region.enumerated(max_states)
+            return Restriction(verdict, machine, strategy.kind, strategy.bound, epsilon, max_states)
+        except LimitError:
+            if verdict.reactive_safety or bound is not None or not may_defer:
+                raise
+        notes = (
+            f"the permissive game, of {strategy.states:,} states, is too large to enumerate; "
+            "learning took the route of --epsilon, on the winning region",
+        )
+    machine = winning_moves(verdict).enumerated(max_states)
+    return Restriction(verdict, machine, None, None, epsilon, max_states, notes)
