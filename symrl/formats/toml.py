@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from symrl.errors import InputError, LimitError, did_you_mean
+from symrl.formats.hoa import automaton_requirement
 from symrl.formats.text import Text
 from symrl.games.declarations import as_table
 from symrl.games.turns import Game
@@ -59,8 +60,6 @@ def _spec(section: Mapping[str, Any], game: Game, path: Path) -> Any:
         raise InputError("spec: the key ltl is missing")
     if "hoa" not in section:
         return section["ltl"]
-    from symrl.formats.hoa import automaton_requirement
-
     if not isinstance(section["hoa"], str):
         raise InputError("spec.hoa: expected the name of a file, in quotes")
     stated: tuple[Requirement, ...] = ()

@@ -50,6 +50,18 @@ def as_ladder(condition: Acceptance) -> Ladder:
     return recurrence(condition) if isinstance(condition, Expr) else condition
 
 
+def as_formula(condition: Acceptance) -> Expr:
+    """The condition in LTL, over the same sets."""
+    formula = ex.FALSE
+    for level in reversed(as_ladder(condition)):
+        fires = ex.all_of(map(ex.infinitely_often, level.sets))
+        if level.accepts:
+            formula = ex.any_of([fires, formula])
+        else:
+            formula = ex.all_of([ex.negation(fires), formula])
+    return formula
+
+
 def complement(condition: Acceptance) -> Acceptance:
     if isinstance(condition, Expr):
         return ex.negation(condition)

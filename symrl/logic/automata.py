@@ -1,22 +1,17 @@
-"""The one place that calls Spot. It sees generated atoms only, never the user's text."""
+"""The one place that runs Spot's algorithms. Its formula parser never sees the user's text."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from symrl.errors import InputError, LimitError, SymrlError
 from symrl.logic import expr as ex
+from symrl.logic import shapes
+from symrl.logic.atoms import for_spot, readable_for_spot
 from symrl.logic.expr import Expr
-
-# Splitting Boolean subformulas lets Spot see how they overlap, at the price of more atoms.
-_ATOMS_WORTH_SPLITTING = 10
-_SPOT_OPERATORS = {
-    "not": "Not", "implies": "Implies", "iff": "Equiv",
-    **{op: op for op in "XGFUWRM"},
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -71,16 +66,12 @@ def parity_automaton(formula: Expr) -> Automaton:
     spot = load_spot()
     with _within_spots_limits():
         if formula.op == "automaton":
-            automaton = parse_hoa(formula.value)
-            atoms = dict(zip(hoa_names(automaton), formula.args, strict=True))
-            automaton = automaton.postprocess("parity", "deterministic", "complete")
+            automaton, atoms = _given(formula)
         else:
-            translated, atoms = _for_spot(formula)
-            automaton = _deterministic(translated)
+            translated, atoms = for_spot(spot.formula, formula)
+            automaton = spot.translate(translated, "generic", "deterministic")
         weak = bool(spot.is_weak_automaton(automaton))
-        automaton = spot.change_parity(
-            spot.reduce_parity(automaton, True), spot.parity_kind_min, spot.parity_style_even
-        )
+        automaton = _as_parity(automaton)
     made = _exported(automaton, atoms, weak)
     coloured = all(len(edge.marks) == 1 for edge in made.edges)
     if not (coloured and spot.is_deterministic(automaton) and spot.is_complete(automaton)):
@@ -88,10 +79,50 @@ def parity_automaton(formula: Expr) -> Automaton:
     return made
 
 
-def _deterministic(formula: Any) -> Any:
+def _as_parity(automaton: Any) -> Any:
     spot = load_spot()
-    generic = spot.translate(formula, "generic", "deterministic", "complete")
-    return generic if generic.acc().is_parity()[0] else spot.acd_transform(generic)
+    automaton = spot.complete(automaton)
+    if not automaton.acc().is_parity()[0]:
+        automaton = spot.acd_transform(automaton)
+    coloured = spot.reduce_parity(automaton, True)
+    return spot.change_parity(coloured, spot.parity_kind_min, spot.parity_style_even)
+
+
+def _given(formula: Expr) -> tuple[Any, dict[str, Expr]]:
+    automaton = parse_hoa(formula.value)
+    return automaton, dict(zip(hoa_names(automaton), formula.args, strict=True))
+
+
+def readable_automaton(
+    formula: Expr, booleans: Sequence[str] = (), outputs: Sequence[str] = ()
+) -> Any:
+    """Spot's parity automaton for the formula, over atoms that are named by their text.
+
+    With `booleans`, the atoms are those variables, and `outputs` are marked as controllable.
+    """
+    spot = load_spot()
+    given = [part for part in shapes.conjuncts(formula) if part.op == "automaton"]
+    stated = ex.all_of(part for part in shapes.conjuncts(formula) if part not in given)
+    with _within_spots_limits():
+        translated = readable_for_spot(spot.formula, stated, split=bool(booleans))
+        automaton = spot.translate(translated, "generic", "deterministic")
+        for part in given:
+            automaton = spot.product(automaton, _given(part)[0])
+        automaton = _as_parity(automaton)
+    if booleans:
+        import buddy
+
+        numbers = {name: automaton.register_ap(spot.formula.ap(name)) for name in booleans}
+        controllable = buddy.bddtrue
+        for name in outputs:
+            controllable &= buddy.bdd_ithvar(numbers[name])
+        spot.set_synthesis_outputs(automaton, controllable)
+    return automaton
+
+
+def readable_edges(automaton: Any) -> list[tuple[int, int, str]]:
+    describe, numbering = load_spot().bdd_format_formula, automaton.get_dict()
+    return [(e.src, e.dst, f"{describe(numbering, e.cond)} {e.acc}") for e in automaton.edges()]
 
 
 def buchi_automaton(formula: Expr) -> Automaton:
@@ -113,10 +144,9 @@ def _with_automata(formula: Expr) -> tuple[Any, dict[str, Expr]]:
     spot = load_spot()
     given = formula.args[0] if formula.op == "not" else formula
     if given.op != "automaton":
-        translated, atoms = _for_spot(formula)
+        translated, atoms = for_spot(spot.formula, formula)
         return spot.translate(translated, "low"), atoms
-    automaton = parse_hoa(given.value)
-    atoms = dict(zip(hoa_names(automaton), given.args, strict=True))
+    automaton, atoms = _given(given)
     automaton = automaton if given is formula else spot.dualize(automaton)
     return spot.scc_filter(spot.to_generalized_buchi(automaton), True), atoms
 
@@ -140,7 +170,7 @@ def parse_hoa(text: str, place: str = "HOA") -> Any:
         raise InputError(f"{place}: {error}") from None
     if following.aut or following.format_errors(errors):
         raise InputError(f"{place}: something follows --END--; give one automaton")
-    if not spot.is_deterministic(parsed.aut):
+    if not (parsed.aut.is_existential() and spot.is_deterministic(parsed.aut)):
         raise InputError(
             f"{place}: the automaton is not deterministic; convert it with `autfilt -D -P`"
         )
@@ -151,52 +181,14 @@ def hoa_names(automaton: Any) -> list[str]:
     return [proposition.ap_name() for proposition in automaton.ap()]
 
 
-def _for_spot(root: Expr) -> tuple[Any, dict[str, Expr]]:
-    """The formula over atoms p0, p1, ..., and what each atom stands for."""
-    formula = load_spot().formula
+def hoa_outputs(automaton: Any) -> list[str]:
+    import buddy
 
-    def is_primitive(expr: Expr) -> bool:
-        return not (expr.op in ex.CONNECTIVES or expr.op in ex.TEMPORAL or expr.op == "named")
-
-    def is_maximal(expr: Expr) -> bool:
-        return is_primitive(expr) or (expr.horizon == ex.NOW and expr.op != "not")
-
-    grouped = ex.fold(root, _group_booleans)
-    coarse = sum(map(is_maximal, ex.walk([grouped], is_maximal)))
-    fine = sum(map(is_primitive, ex.walk([root], is_primitive)))
-    is_atom = is_primitive if fine <= max(coarse, _ATOMS_WORTH_SPLITTING) else is_maximal
-
-    names: dict[Expr, str] = {}
-    made: dict[Expr, Any] = {}
-    for expr in ex.walk([grouped], is_atom):
-        if expr.op == "const":
-            made[expr] = formula.tt() if expr.value else formula.ff()
-        elif is_atom(expr):
-            now = expr.horizon == ex.NOW
-            meaning = expr if now else ex.looking_back(expr)
-            atom = formula.ap(names.setdefault(meaning, f"p{len(names)}"))
-            made[expr] = atom if now else formula.X(atom)
-        else:
-            made[expr] = _spot_node(formula, expr.op, [made[arg] for arg in expr.args])
-    return made[grouped], {name: meaning for meaning, name in names.items()}
-
-
-def _group_booleans(expr: Expr, args: list[Expr]) -> Expr:
-    if expr.op in ("and", "or") and expr.horizon != ex.NOW:
-        join = ex.all_of if expr.op == "and" else ex.any_of
-        now = join(arg for arg in args if arg.horizon == ex.NOW)
-        return join([now, *(arg for arg in args if arg.horizon != ex.NOW)])
-    return ex.rebuilt(expr, args)
-
-
-def _spot_node(formula: Any, op: str, args: list[Any]) -> Any:
-    if op in ("and", "or"):
-        return (formula.And if op == "and" else formula.Or)(args)
-    if op in _SPOT_OPERATORS:
-        return getattr(formula, _SPOT_OPERATORS[op])(*args)
-    while len(args) > 1:
-        args = [*map(formula.Xor, args[::2], args[1::2]), *args[len(args) // 2 * 2 :]]
-    return args[0]
+    cube, numbers = load_spot().get_synthesis_outputs(automaton), set()
+    while cube != buddy.bddtrue:
+        numbers.add(buddy.bdd_var(cube))
+        cube = buddy.bdd_high(cube)
+    return [ap.ap_name() for ap in automaton.ap() if automaton.get_dict().varnum(ap) in numbers]
 
 
 def _exported(automaton: Any, atoms: dict[str, Expr], weak: bool = False) -> Automaton:

@@ -72,7 +72,8 @@ def monitor_of(formula: Expr, route: str = ROUTES[0], assumptions: Iterable[Expr
         else:
             step.append(ex.with_primes(body))
     builder = _Builder()
-    build = builder.by_spot if route == ROUTES[2] else builder.condition
+    given = any(part.op == "automaton" for part in rest)
+    build = builder.by_spot if route == ROUTES[2] and not given else builder.condition
     acceptance = acc.as_ladder(build(ex.all_of(rest)))
     taken = ROUTES[2] if builder.needs_automaton(acceptance) else ROUTES[1] if rest else route
     assumed = tuple(acc.as_ladder(builder.condition(part)) for part in assumptions)
@@ -96,12 +97,12 @@ class _Builder:
     def registers_behind(self, levels: Iterable[Level]) -> tuple[Register, ...]:
         """A part that was tried alone, and then translated with others, leaves none behind."""
         used = set(ex.variables_of(part for level in levels for part in level.sets))
-        kept = [register for variable, register in self._registers.items() if variable in used]
-        if STARTED not in used and STARTED in ex.variables_of(
-            part for register in kept for part in register.expressions
-        ):
-            kept.insert(0, self._registers[STARTED])
-        return tuple(reversed(kept))
+        kept = []
+        for variable, register in reversed(self._registers.items()):
+            if variable in used:
+                kept.append(register)
+                used.update(ex.variables_of(register.expressions))
+        return tuple(kept)
 
     def needs_automaton(self, acceptance: Ladder) -> bool:
         return any(r.variable in self._automata for r in self.registers_behind(acceptance))
@@ -124,6 +125,14 @@ class _Builder:
             return acc.recurrence(shapes.about_this_letter(body))
         if (body := shapes.under(formula, "F", "G")) is not None:
             return acc.complement(acc.recurrence(shapes.about_this_letter(ex.negation(body))))
+        if formula.op == "W" and all(arg.horizon != ex.FUTURE for arg in formula.args):
+            # Strict implication. Both sides are judged together, at the end of each step.
+            duty, release = (ex.node("step", (arg,)) for arg in formula.args)
+            if any(arg.horizon == ex.STEP for arg in formula.args):
+                binding = self._kept(_at_every_letter(ex.negation(release)))
+                return self._kept(ex.any_of([_at_every_letter(duty), ex.negation(binding)]))
+            binding = self._kept(ex.negation(formula.args[1]))
+            return self._kept(ex.any_of([formula.args[0], ex.negation(binding)]))
         if formula.horizon == ex.FUTURE:
             if (parts := shapes.conjuncts(formula)) != [formula]:
                 return self._all(parts)
@@ -144,7 +153,11 @@ class _Builder:
         kept = self._kept(ex.all_of(checks))
         joined = acc.conjunction([kept, *conditions.values()])
         if joined is None:
-            involved = [part for part in others if not acc.is_simple(conditions[part])]
+            involved = [
+                acc.as_formula(conditions[part]) if part.op == "automaton" else part
+                for part in others
+                if not acc.is_simple(conditions[part])
+            ]
             simple = filter(acc.is_simple, conditions.values())
             joined = acc.conjunction([kept, *simple, self.by_spot(ex.all_of(involved))])
         assert joined is not None

@@ -1,0 +1,216 @@
+"""TuLiP's GR(1) specs in, and its Mealy machines out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from symrl.errors import InputError, did_you_mean, require_choice, shorten
+from symrl.formats.gr1 import PARTS, gr1_problem
+from symrl.games.rounds import Pick
+from symrl.logic import expr as ex
+from symrl.logic import operators
+from symrl.logic.expr import Expr
+from symrl.logic.parsing import placed
+from symrl.logic.variables import Value, Variable, enumeration, integer
+from symrl.problem import Problem, Requirement, RewardFunction
+from symrl.symbolic.building import free_encoder
+
+if TYPE_CHECKING:
+    from symrl.control.controller import Controller
+    from symrl.control.machine import Machine
+
+__all__ = ["from_tulip", "to_mealy"]
+
+_OPERATORS = {
+    "!": "not", "&": "and", "|": "or", "^": "xor", "->": "implies", "<->": "iff", "=": "eq",
+    "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "+": "add", "*": "mul", "ite": "ite",
+}  # fmt: skip
+
+
+def from_tulip(
+    spec: Any,
+    *,
+    sys: Any = None,
+    env: Any = None,
+    ignore_sys_init: bool = False,
+    ignore_env_init: bool = False,
+    reward: str | RewardFunction | None = None,
+    discount: float | None = None,
+    widen_ranges: bool = False,
+) -> Problem:
+    """A `GRSpec`, with transition systems `sys` and `env` as in `tulip.synth.synthesize`.
+
+    Variables keep to their declared ranges. TuLiP's solver lets them take any value that their
+    bits hold, and `widen_ranges` does the same.
+    """
+    from tulip import synth
+    from tulip.spec import GRSpec
+
+    if not isinstance(spec, GRSpec):
+        raise InputError(f"expected a tulip.spec.GRSpec, not {type(spec).__name__}")
+    try:
+        whole = synth._spec_plus_sys(spec, env, sys, ignore_env_init, ignore_sys_init)
+        trees = {part: [(text, whole.ast(text)) for text in getattr(whole, part)] for part in PARTS}
+    except Exception as error:
+        raise InputError(f"TuLiP cannot read this spec: {shorten(str(error), 400)}") from error
+    inputs, outputs = (
+        tuple(_variable(name, domain, widen_ranges) for name, domain in side.items())
+        for side in (whole.env_vars, whole.sys_vars)
+    )
+    names = {variable.name: ex.read(variable) for variable in inputs + outputs}
+    if not names or len(names) < len(inputs + outputs):
+        raise InputError("the spec needs variables, and each must belong to one player")
+    parts = {
+        part: [_requirement(text, tree, part, names) for text, tree in trees[part]]
+        for part in PARTS
+    }
+    opening = _opening(whole.qinit, inputs, outputs, parts)
+    problem = gr1_problem(
+        inputs,
+        outputs,
+        parts,
+        moore=bool(whole.moore),
+        plus_one=bool(whole.plus_one),
+        opening=opening,
+    )
+    return problem.with_reward(reward, discount)
+
+
+def _variable(name: str, domain: Any, widen: bool) -> Variable:
+    if domain in ("boolean", "bool"):
+        return Variable(name)
+    if isinstance(domain, list) and all(isinstance(value, str) for value in domain):
+        spare = range(len(domain), _widened(0, len(domain) - 1)[1] + 1 if widen else 0)
+        return enumeration(name, [*domain, *(f"#{number}" for number in spare)])
+    if isinstance(domain, tuple) and len(domain) == 2 and all(isinstance(n, int) for n in domain):
+        declared = integer(name, *domain)
+        return integer(name, *_widened(*domain)) if widen else declared
+    raise InputError(f"{name}: expected 'boolean', (low, high) or a list of strings: {domain!r}")
+
+
+def _widened(low: int, high: int) -> tuple[int, int]:
+    span = 2 ** max(max(abs(low), abs(high)).bit_length(), 1)
+    return -span if low < 0 else 0, span - 1 if high >= 0 else -1
+
+
+def _opening(
+    qinit: str,
+    inputs: tuple[Variable, ...],
+    outputs: tuple[Variable, ...],
+    parts: Mapping[str, list[Requirement]],
+) -> list[Pick]:
+    openings: dict[str, list[Pick]] = {
+        r"\A \A": [("environment", inputs + outputs)],
+        r"\E \E": [("system", inputs + outputs)],
+        r"\A \E": [("environment", inputs), ("system", outputs)],
+        r"\E \A": [("system", outputs), ("environment", inputs)],
+    }
+    picks = openings[require_choice("qinit", qinit, openings)]
+    if len(picks) == 1:
+        idle, other = ("sys_init", "env_init")[:: 1 if picks[0][0] == "environment" else -1]
+        claim = ex.all_of(part.formula for part in parts[idle])
+        encoder = free_encoder(picks[0][1], [claim])
+        if encoder.in_range(picks[0][1]) & ~encoder.truth(claim) != encoder.space.false:
+            raise InputError(
+                f"with qinit = '{qinit}' the {picks[0][0]} chooses the whole initial state, so "
+                f"{idle} must be true, as in TuLiP; move it to {other}, or use qinit = '\\A \\E'"
+            )
+    return picks
+
+
+def _requirement(text: str, tree: Any, part: str, names: Mapping[str, Expr]) -> Requirement:
+    made: list[Expr] = []
+    with placed(f"{part} {shorten(text, 80)!r}"):
+        for node, count in _operands_first(tree):
+            args = [made.pop() for _ in range(count)][::-1]
+            made.append(_applied(node.operator, args) if count else _leaf(node, names))
+        formula = operators.as_boolean(made[0])
+        if formula.horizon != ex.NOW and part.endswith("init"):
+            raise InputError("an initial condition cannot speak of next values")
+    return Requirement(formula, part)
+
+
+def _operands_first(tree: Any) -> Iterator[tuple[Any, int]]:
+    """Each node with its number of operands. A chain of `&` or of `|` is one node."""
+    found, stack = [], [tree]
+    while stack:
+        node, operands = stack.pop(), []
+        pending = list(getattr(node, "operands", ()))[::-1]
+        while pending:
+            operand = pending.pop()
+            if node.operator in ("&", "|") and getattr(operand, "operator", None) == node.operator:
+                pending += operand.operands[::-1]
+            else:
+                operands.append(operand)
+        found.append((node, len(operands)))
+        stack += operands
+    return reversed(found)
+
+
+def _leaf(node: Any, names: Mapping[str, Expr]) -> Expr:
+    match node.type:
+        case "var" if node.value in names:
+            return names[node.value]
+        case "num":
+            return ex.number(int(node.value))
+        case "bool":
+            return ex.TRUE if node.value.lower() == "true" else ex.FALSE
+        case "str":
+            return operators.symbol(node.value)
+    raise InputError(f"{node.value!r} is not declared{did_you_mean(node.value, names)}")
+
+
+def _applied(sign: str, args: list[Expr]) -> Expr:
+    apply = operators.apply
+    if sign == "X":
+        return ex.primed(args[0])
+    if sign == "-":
+        return apply("add", [*args[:-1], apply("neg", args[-1:])])
+    if sign == "/":
+        # TuLiP rounds toward zero.
+        size = apply("div", [apply("abs", [arg]) for arg in args])
+        opposed = apply("xor", [apply("lt", [arg, ex.number(0)]) for arg in args])
+        return apply("ite", [opposed, apply("neg", [size]), size])
+    if sign not in _OPERATORS:
+        raise InputError(f"the operator {sign} is not supported in GR(1)")
+    return apply(_OPERATORS[sign], args)
+
+
+def to_mealy(controller: Controller) -> Any:
+    """The controller as a `tulip.transys.MealyMachine`, which starts in the state "Sinit"."""
+    from tulip.transys import MealyMachine
+
+    machine = controller._machine
+    layout = machine.layout
+    if not layout.in_rounds:
+        raise InputError("a Mealy machine needs a problem of inputs and outputs, not of actions")
+    inputs = [
+        v for s in layout.stages if s.player == "environment" and not s.opening for v in s.chosen
+    ]
+    ports = {v: set(map(v.decode, range(v.low, v.high + 1))) for v in layout.variables}
+    mealy = MealyMachine()
+    mealy.add_inputs({v.name: values for v, values in ports.items() if v in inputs})
+    mealy.add_outputs({v.name: values for v, values in ports.items() if v not in inputs})
+    states: dict[int, Any] = {int(machine.initial[0]): "Sinit"}
+    mealy.states.add("Sinit")
+    mealy.states.initial.add("Sinit")
+    waiting = list(states)
+    while waiting:
+        node = waiting.pop()
+        for letter, target in _rounds_from(machine, node):
+            if target not in states:
+                states[target] = len(states) - 1
+                mealy.states.add(states[target])
+                waiting.append(target)
+            mealy.transitions.add(states[node], states[target], attr_dict=letter, check=False)
+    return mealy
+
+
+def _rounds_from(machine: Machine, node: int) -> Iterator[tuple[dict[str, Value], int]]:
+    position = machine.position(node)
+    for target in machine.moves(node).values():
+        if machine.layout.is_letter(position[0]):
+            yield machine.layout.state(position), target
+        else:
+            yield from _rounds_from(machine, target)
