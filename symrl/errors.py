@@ -90,3 +90,7 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{name} must be one of {', '.join(known)}, not {value!r}")
     return value
+
+
+def missing_extra(feature: str, extra: str) -> ImportError:
+    return ImportError(f'{feature} needs the extra `{extra}`: in a clone, pip install ".[{extra}]"')

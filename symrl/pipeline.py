@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-from pathlib import Path
-
 from symrl import limits
 from symrl.control.archive import FilePath
 from symrl.errors import InputError, require_choice, require_positive, require_whole
-from symrl.learning.checkpoint import Checkpoint, Interrupted
+from symrl.learning.checkpoint import Keeper, Progress
 from symrl.learning.conclusion import conclude
 from symrl.learning.learners import LEARNERS, OBJECTIVES
 from symrl.learning.result import Result
 from symrl.learning.table import Table
-from symrl.learning.training import Convergence, Training
+from symrl.learning.training import Training
 from symrl.learning.world import Opponent, OpponentFunction, RewardSource
 from symrl.logic.expr import Expr
 from symrl.problem import Problem, digest_of, require_problem
 from symrl.synthesis.restriction import restrict
 from symrl.synthesis.strategy import realizable_verdict
 from symrl.synthesis.verdict import solved
-
-_SECONDS_BETWEEN_CHECKPOINTS = 10.0
-
-Progress = Callable[[int, float | None], None]
-"""Is told the samples taken so far, and the largest change in V at the last look."""
 
 
 def learn(
@@ -63,18 +54,18 @@ def learn(
     table = Table(restriction.machine)
     student = make_learner(table, problem.discount, expected=behaviour is not None)
     world = RewardSource(table.system, problem.reward)
-    training = Training(student, world, behaviour and Opponent(table.environment, behaviour), seed)
+    rival = None if behaviour is None else Opponent(table.environment, behaviour)
+    training = Training(student, world, rival, seed)
     identity = {
         "problem": problem.fingerprint,
         "reward": _identity(problem.reward),
         "objective or opponent": _identity(behaviour),
     }
-    convergence = _train(
-        training, tolerance, max_samples, Checkpoint(student, identity), checkpoint, progress
-    )
-    # Step 4: map the greedy policy back to a controller for the original game.
-    known = problem.reward if isinstance(problem.reward, Expr) else None
-    return conclude(restriction, student, convergence, known)
+    keeper = Keeper(student, identity, checkpoint, progress)
+    with keeper.keeping():
+        convergence = training.run(tolerance, max_samples, keeper.report)
+        # Step 4: map the greedy policy back to a controller for the original game.
+        return conclude(restriction, student, convergence, world.expression)
 
 
 def _behaviour(
@@ -93,35 +84,3 @@ def _behaviour(
 
 def _identity(function: object) -> str:
     return digest_of(function) if isinstance(function, Expr) else "function" if function else "none"
-
-
-def _train(
-    training: Training,
-    tolerance: float | None,
-    max_samples: int | None,
-    checkpoint: Checkpoint,
-    path: FilePath | None,
-    progress: Progress | None,
-) -> Convergence:
-    saved_at = time.monotonic()
-
-    def report(samples: int) -> None:
-        nonlocal saved_at
-        if progress:
-            history = training.learner.history
-            progress(samples, history[-1][1] if history else None)
-        if path is not None and time.monotonic() > saved_at + _SECONDS_BETWEEN_CHECKPOINTS:
-            checkpoint.save(path)
-            saved_at = time.monotonic()
-
-    if path is not None:
-        # A first save finds out now, and not after hours, that the file cannot be written.
-        (checkpoint.restore if Path(path).exists() else checkpoint.save)(path)
-    try:
-        report(training.learner.samples)
-        return training.run(tolerance, max_samples, report)
-    except KeyboardInterrupt:
-        raise Interrupted(checkpoint) from None
-    finally:
-        if path is not None:
-            checkpoint.save(path)

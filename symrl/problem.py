@@ -99,7 +99,7 @@ class Problem:
         game, known = self.game, dict[Expr, str]()
 
         def of(expr: Expr | None) -> str | None:
-            return expr and digest_of(expr, known)
+            return None if expr is None else digest_of(expr, known)
 
         if isinstance(game, Game):
             moves: list[object] = [

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import secrets
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -22,6 +23,10 @@ from symrl.errors import InputError, LimitError
 
 VERSIONS = {"controller": 1, "checkpoint": 1}
 FilePath = str | os.PathLike[str]
+_DAMAGE = (
+    EOFError, OSError, RuntimeError, SyntaxError, TypeError, ValueError, tokenize.TokenError,
+    zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
 
 
 @contextmanager
@@ -50,7 +55,7 @@ def write_archive(
     stamped = {"format": f"symrl-{kind}", "version": VERSIONS[kind], **header}
     members: dict[str, Any] = {"header": np.frombuffer(json.dumps(stamped).encode(), np.uint8)}
     with replacing(path) as file:
-        np.savez(file, **members, **arrays)
+        np.savez(file, **(members | dict(arrays)))
 
 
 @contextmanager
@@ -87,9 +92,7 @@ def _read(path: FilePath, kind: str) -> tuple[dict[str, Any], dict[str, Array]]:
                 return header, {name.removesuffix(".npy"): _array(archive, name) for name in names}
         except InputError:
             raise
-        except (
-            EOFError, OSError, RuntimeError, SyntaxError, ValueError, zipfile.BadZipFile, zlib.error,
-        ) as error:  # fmt: skip
+        except _DAMAGE as error:
             raise InputError(f"{path}: the file is truncated or damaged ({error})") from None
 
 

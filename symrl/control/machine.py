@@ -36,6 +36,11 @@ class Machine:
         """A mask of the nodes where `player` is to move."""
         return np.array([s.player == player for s in self.layout.stages])[self.positions[:, 0]]
 
+    @property
+    def letters(self) -> Array:
+        """A mask of the nodes that the spec reads."""
+        return self.owned_by(None) if self.layout.in_rounds else np.ones(len(self), bool)
+
     def column(self, variable: Variable) -> Array:
         return self.positions[:, self.layout.index[variable]]
 

@@ -67,7 +67,7 @@ class _Checker:
         self.sources = np.concatenate([machine.sources, np.full(len(initial), root, np.int32)])
         self.targets = np.concatenate([machine.targets, initial])
         layout, stages = machine.layout, machine.positions[self.targets, 0]
-        self.reads = np.array([layout.is_letter(at) for at in range(len(layout.stages))])[stages]
+        self.reads = machine.letters[self.targets]
         opening = np.array([stage.opening for stage in layout.stages])[stages]
         self.first = self.reads & (opening if layout.in_rounds else self.sources == root)
         steps = np.arange(len(self.targets), dtype=np.int32)
@@ -80,7 +80,7 @@ class _Checker:
         self._assuming = cache(lambda assumption: self._meeting(self.runs, assumption))
 
     def failures(self) -> Iterator[tuple[str, Trace | None]]:
-        runs = self.runs
+        runs, trace = self.runs, None
         for departure in self.conformance.departures:
             if departure.nodes is None:
                 yield departure.reason, None

@@ -89,7 +89,7 @@ class Declarations:
                 case tuple((int(low), int(high))):
                     return integer(name, low, high)
                 case [*values] if all(isinstance(value, str) for value in values):
-                    return enumeration(name, [self.claim(v, "an enum value") for v in values])
+                    return enumeration(name, [self.claim(str(v), "an enum value") for v in values])
                 case _ if domain is bool or (isinstance(domain, str) and domain == "bool"):
                     return Variable(name)
             raise InputError(

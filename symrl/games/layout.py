@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from symrl.errors import InputError, did_you_mean
-from symrl.logic.variables import Action, Player, Value, Variable, encode_state
+from symrl.logic.variables import Action, Player, Value, Variable, encode_state, parse_state
 
 PLAYERS: tuple[Player, Player] = ("system", "environment")
 Position = tuple[int, ...]
@@ -58,6 +58,10 @@ class Stage:
             hint = did_you_mean(str(action), self.actions)
             raise InputError(f"the {self.player} has no action {action!r}{hint}")
         return self._action_numbers[action]
+
+    def parse(self, text: str) -> Action:
+        """An action as a person types it."""
+        return text.strip() if self.actions is not None else parse_state(text, self.chosen)
 
     def number_of(self, values: Sequence[int]) -> int:
         """The action that gives these values to `chosen`."""

@@ -7,7 +7,11 @@ and is used again only if the table is the same.
 from __future__ import annotations
 
 import hashlib
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +20,11 @@ from symrl.control.archive import FilePath, reading, write_archive
 from symrl.errors import InputError
 from symrl.learning.learners import Learner
 from symrl.learning.table import Side
+
+_SECONDS_BETWEEN_SAVES = 10.0
+
+Progress = Callable[[int, float | None], None]
+"""Is told the samples taken so far, and the largest change in V at the last look."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -62,7 +71,7 @@ class Checkpoint:
             for name, value in self._identity.items():
                 if header[name] != value:
                     raise InputError(
-                        f"{path}: the checkpoint is for another {name}; name a new file to start afresh"
+                        f"{path}: the checkpoint is for another {name}; name a new file"
                     )
             numbers = ("counts", "means", "squares", "q", "v", "changes", "history")
             if not all(np.isfinite(arrays[name]).all() for name in numbers):
@@ -86,6 +95,43 @@ class Checkpoint:
             else:
                 # Moves played before have no Q here yet, so this pass proves nothing.
                 learner.changes[0] = np.finfo(np.float32).max
+
+
+class Keeper(Checkpoint):
+    """Reports progress, and keeps the file at `path` up to date, if there is one."""
+
+    def __init__(
+        self,
+        learner: Learner,
+        identity: dict[str, str],
+        path: FilePath | None,
+        progress: Progress | None,
+    ) -> None:
+        super().__init__(learner, identity)
+        self._path, self._progress, self._saved_at = path, progress, time.monotonic()
+
+    def report(self, samples: int) -> None:
+        if self._progress:
+            history = self._learner.history
+            self._progress(samples, history[-1][1] if history else None)
+        if self._path is not None and time.monotonic() > self._saved_at + _SECONDS_BETWEEN_SAVES:
+            self.save(self._path)
+            self._saved_at = time.monotonic()
+
+    @contextmanager
+    def keeping(self) -> Iterator[None]:
+        """Resume from the file, and save to it however the work ends."""
+        if self._path is not None:
+            # A first save finds out now, and not after hours, that the file cannot be written.
+            (self.restore if Path(self._path).exists() else self.save)(self._path)
+        try:
+            self.report(self._learner.samples)
+            yield
+        except KeyboardInterrupt:
+            raise Interrupted(self) from None
+        finally:
+            if self._path is not None:
+                self.save(self._path)
 
 
 def _copy(

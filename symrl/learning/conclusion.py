@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 import symrl
@@ -18,7 +20,7 @@ from symrl.learning.training import Convergence
 from symrl.learning.world import values_on
 from symrl.logic.expr import Expr
 from symrl.synthesis.counters import patience_of
-from symrl.synthesis.restriction import Restriction
+from symrl.synthesis.restriction import SHARE_OF_EPSILON, ClosedLoop, Restriction
 from symrl.synthesis.strategy import winning_moves
 
 
@@ -27,29 +29,11 @@ def conclude(
 ) -> Result:
     """`known` is the reward, if it can be read. Otherwise evaluation rests on the samples."""
     problem, table = restriction.verdict._problem, learner.table
-    system, discount = table.system, learner.discount
-    means = learner.rewards() if known is None else _rewards(table, known)
-    span = np.append(learner.seen.means, [0.0] * table.can_end)
-    spread = float(np.ptp(span)) / (1 - discount) if len(span) else 0.0
-    loop = restriction.closed_loop(_on_moves(table, learner.q), spread, discount)
-
-    closed = Table(loop.machine)
-    rewards = _on_moves(table, means[system.bases])[loop.origins[closed.system.moves]]
-    values = exact_values(closed, closed.worst_case, rewards, discount)
-    expected = None
-    if learner.expected:
-        replies = closed.replies(learner.chances()[loop.origins])
-        expected = float(
-            exact_values(closed, replies, rewards, discount)[_entries(closed.machine)].mean()
-        )
-    paid = np.zeros(len(loop.machine))
-    paid[closed.system.nodes] = rewards
-    del closed, rewards
-
-    reached = values[_entries(loop.machine)]
     possible, doubts = _supremum(restriction, learner, known)
+    loop, appraisal, expected = _closed_loop(restriction, learner, known, possible)
+    reached = appraisal.values[_entries(loop.machine)]
     possible = np.maximum(possible, reached)
-    figures = {
+    figures: dict[str, Any] = {
         "strategy": loop.kind,
         "bound": loop.bound,
         "epsilon": loop.epsilon,
@@ -62,40 +46,68 @@ def conclude(
     about = {
         "fingerprint": problem.fingerprint,
         "constants": problem.game.constants,
-        "discount": discount,
+        "discount": learner.discount,
         "learner": learner.name,
         "symrl": symrl.__version__,
     }
-    history = np.array(learner.history, np.float64).reshape(-1, 2)
-    controller = Controller(loop.machine, Appraisal(values, paid, history), about | figures)
-    verification = verify(controller, problem)
-    if not verification.verified:
-        raise SymrlError(f"a fault in symrl: the learned controller is wrong.\n{verification}")
-
+    controller = Controller(loop.machine, appraisal, about | figures)
     gap = float((possible - reached).max())
     notes = [*restriction.notes, *doubts, *_doubts(learner, convergence, known)]
     if loop.epsilon and gap > loop.epsilon and not learner.expected:
         notes.append(f"the value is {gap:.3g} below the upper bound, which is more than epsilon")
+    del loop
+    verification = verify(controller, problem)
+    if not verification.verified:
+        raise SymrlError(f"a fault in symrl: the learned controller is wrong.\n{verification}")
     return Result(
         controller=controller,
         verdict=restriction.verdict,
         states=int((~table.machine.owned_by(None)).sum()),
         system_states=table.size,
-        system_moves=len(system.moves),
+        system_moves=len(table.system.moves),
         gap=gap,
         expected_value=expected,
         unvisited=int((learner.seen.counts == 0).sum()),
         tolerance=convergence.tolerance,
         verified=verification.verified,
-        patience=patience_of(restriction.verdict._product, loop.bound),
+        patience=patience_of(restriction.verdict._product, figures["bound"]),
         notes=tuple(notes),
-        history=history,
-        **figures,  # type: ignore[arg-type]
+        history=appraisal.history,
+        **figures,
     )
 
 
-def _rewards(table: Table, reward: Expr) -> Array:
-    return values_on(table.machine, reward, table.system.examples, "reward")
+def _closed_loop(
+    restriction: Restriction, learner: Learner, known: Expr | None, possible: Array
+) -> tuple[ClosedLoop, Appraisal, float | None]:
+    """The first closed loop that comes close enough to what is `possible`, or else the last."""
+    table, discount = learner.table, learner.discount
+    span = np.append(learner.seen.means, [0.0] * table.can_end)
+    spread = float(np.ptp(span)) / (1 - discount) if len(span) else 0.0
+    loops = restriction.closed_loops(_on_moves(table, learner.q), spread, discount)
+    del span
+    for loop in loops:
+        closed = Table(loop.machine)
+        moves = np.searchsorted(table.system.moves, loop.origins[closed.system.moves])
+        bases, guess = table.system.bases[moves], learner.v[table.moves.states[moves]]
+        rewards = learner.rewards()[bases] if known is None else _rewards(table, known, bases)
+        values = exact_values(closed, closed.worst_case, rewards, discount, guess)
+        shortfall = (possible - values[_entries(loop.machine)]).max()
+        if shortfall <= SHARE_OF_EPSILON * (loop.epsilon or 0) and not learner.expected:
+            break
+    expected = None
+    if learner.expected:
+        replies = closed.replies(learner.chances()[loop.origins])
+        averages = exact_values(closed, replies, rewards, discount, guess)
+        expected = float(averages[_entries(loop.machine)].mean())
+    paid = np.zeros(len(loop.machine))
+    paid[closed.system.nodes] = rewards
+    history = np.array(learner.history, np.float64).reshape(-1, 2)
+    return loop, Appraisal(values, paid, history), expected
+
+
+def _rewards(table: Table, reward: Expr, bases: Array) -> Array:
+    return values_on(table.machine, reward, table.system.examples[bases], "reward")
 
 
 def _on_moves(table: Table, numbers: Array) -> Array:
@@ -131,8 +143,11 @@ def _supremum(
                     f"the upper bound assumes that the {unseen:,} moves which the bound forbids "
                     "pay no more than the best move seen"
                 )
-    rewards = (hopes if known is None else _rewards(table, known))[table.system.bases]
-    values = exact_values(table, table.worst_case, rewards, learner.discount)
+    bases, guess = table.system.bases, learner.v[:-1] if table is learner.table else None
+    # The samples are the rewards themselves, once an expression's every move has been played.
+    sampled = table is learner.table and learner.seen.counts.all()
+    rewards = hopes[bases] if sampled or known is None else _rewards(table, known, bases)
+    values = exact_values(table, table.worst_case, rewards, learner.discount, guess)
     return values[_entries(table.machine)], doubts
 
 

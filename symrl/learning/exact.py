@@ -12,10 +12,15 @@ _RELATIVE_ERROR = 1e-11
 _BACKUPS_AT_ONCE = 200_000
 
 
-def exact_values(table: Table, replies: Replies, rewards: Array, discount: float) -> Array:
-    """The best value of each node, given a reward for each of the system's moves."""
-    v = np.full(table.size + 1, rewards.max(initial=0) / (1 - discount))
-    v[-1] = 0
+def exact_values(
+    table: Table, replies: Replies, rewards: Array, discount: float, guess: Array | None = None
+) -> Array:
+    """The best value of each node, given a reward for each of the system's moves.
+
+    A `guess` for each system state changes how long this takes, and not the result.
+    """
+    v = np.zeros(table.size + 1)
+    v[:-1] = rewards.max(initial=0) / (1 - discount) if guess is None else guess
     rounds = min(1 + _BACKUPS_AT_ONCE // len(v), 50)
     scale = np.abs(rewards).max(initial=0) / (1 - discount)
     enough = scale * max(_RELATIVE_ERROR * (1 - discount), 4 * np.finfo(float).eps)

@@ -116,16 +116,6 @@ def maximin_q(
     changes[0], changes[1] = q_change, v_change
 
 
-@compiled(inline=True)
-def _backup(
-    offsets: Array, landings: Array, rewards: Array, after: Array, discount: float, state: int
-) -> float:
-    best = -np.inf
-    for move in range(offsets[state], offsets[state + 1]):
-        best = max(best, rewards[move] + discount * after[landings[move]])
-    return best
-
-
 @compiled
 def sweep(
     moves: Moves,
@@ -154,7 +144,9 @@ def sweep(
         state = queue[head % size]
         head += 1
         priorities[state] = 0.0
-        best = _backup(offsets, landings, rewards, after, discount, state)
+        best = -np.inf
+        for move in range(offsets[state], offsets[state + 1]):
+            best = max(best, rewards[move] + discount * after[landings[move]])
         if best == v[state]:
             continue
         v[state] = best
@@ -175,12 +167,17 @@ def sweep(
 def iterate(
     moves: Moves, replies: Replies, rewards: Array, v: Array, discount: float, rounds: int
 ) -> float:
-    """Value iteration. Return the largest change of the last round."""
+    """Value iteration in place, last state first. Return the largest change of the last round."""
+    offsets, landings = moves.offsets, moves.landings
+    reply_offsets, states, weights = replies
     change = np.inf
     for _ in range(rounds):
-        after, change = node_values(replies, v), 0.0
-        for state in range(len(v) - 1):
-            best = _backup(moves.offsets, moves.landings, rewards, after, discount, state)
+        change = 0.0
+        for state in range(len(v) - 2, -1, -1):
+            best = -np.inf
+            for move in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+                future = _reply_value(reply_offsets, states, weights, v, np.uint32(landings[move]))
+                best = max(best, rewards[move] + discount * future)
             change, v[state] = max(change, abs(best - v[state])), best
         if not change:
             break

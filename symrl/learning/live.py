@@ -182,6 +182,8 @@ class LiveLearner:
         likely = np.ones(len(machine.targets), bool)
         seen = self._replies_seen[side.bases]
         likely[side.moves] = seen | (np.bincount(side.owners, seen)[side.owners] == 0)
-        backward = kernels.group_by(machine.targets[likely], machine.sources[likely], len(machine))
+        offsets, sources = kernels.group_by(
+            machine.targets[likely], machine.sources[likely], len(machine)
+        )
         untried = table.system.owners[learner.seen.counts[table.system.bases] == 0]
-        self._toward_untried = search(*backward, table.system.nodes[np.unique(untried)])
+        self._toward_untried = search(offsets, sources, table.system.nodes[np.unique(untried)])

@@ -116,7 +116,7 @@ class Table:
         numbers[self.system.nodes] = np.arange(self.size)
         final = (numbers < self.size) | (np.diff(machine.offsets) == 0)
         origins = nodes = np.flatnonzero(self.landings == np.arange(len(machine))).astype(np.int32)
-        weights = np.ones(0 if chances is None else len(nodes))
+        weights: Array = np.ones(0 if chances is None else len(nodes))
         found, seen = [], np.empty(0, np.int64)
         if chances is None:
             endless = np.flatnonzero(self._endless(~final)).astype(np.int32)

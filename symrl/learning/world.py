@@ -88,6 +88,8 @@ class RewardSource:
     def __init__(self, system: Side, reward: Expr | RewardFunction) -> None:
         self._system, self._reward = system, reward
         self.may_be_noisy = callable(reward)
+        # For exact evaluation afterwards, never for learning.
+        self.expression = reward if isinstance(reward, Expr) else None
 
     @cached_property
     def _paid(self) -> Array:

@@ -83,7 +83,7 @@ def conjunction(conditions: Sequence[Acceptance]) -> Acceptance | None:
     base = _under_one_assumption(involved) if involved else (Level(True),)
     if base is None:
         return None
-    vetoes, goals = [], list[Expr]()
+    vetoes, goals = list[Level](), list[Expr]()
     for part in filter(is_simple, ladders):
         accepting = next((index for index, level in enumerate(part) if level.accepts), None)
         vetoes += part[:accepting]

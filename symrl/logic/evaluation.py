@@ -30,7 +30,7 @@ def evaluate(root: Expr, rows: int, read: Reader) -> Array:
     order = list(ex.walk([ex.with_primes(root)]))
     wide = any(max(-expr.low, expr.high) >= 2**62 for expr in order)
     whole = object if wide else np.int64
-    result = np.empty(rows, {"bool": np.bool_, "real": np.float64}.get(root.kind, whole))
+    result: Array = np.empty(rows, {"bool": np.bool_, "real": np.float64}.get(root.kind, whole))
     chunk = max(1024, _CELLS_AT_ONCE // len(order))
     with np.errstate(all="ignore"):
         for start in range(0, rows, chunk):

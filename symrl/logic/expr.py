@@ -128,8 +128,8 @@ def has_value(variable: Variable, value: int, op: str = "var") -> Expr:
     return node("eq", (read(variable, op), number(value)))
 
 
-def table(keys: Iterable[Expr], rows: Mapping[tuple[int, ...], int], kind: str = "bool") -> Expr:
-    """A function given by its rows. It is 0 on any other key."""
+def table(keys: Iterable[Expr], rows: Mapping[Any, int], kind: str = "bool") -> Expr:
+    """A function given by its rows, from tuples of keys to results. It is 0 on any other key."""
     bounds = (0, 1 if kind == "bool" else max(rows.values(), default=0))
     return node("table", tuple(keys), tuple(sorted(rows.items())), kind, bounds=bounds)
 

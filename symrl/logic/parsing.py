@@ -52,11 +52,11 @@ class Source:
 
 @contextmanager
 def placed(place: str) -> Iterator[None]:
-    """Start the message of an error raised inside with `place`."""
+    """Start the message of an error raised inside with `place`, if there is one."""
     try:
         yield
     except (InputError, LimitError) as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}" if place else str(error)) from None
 
 
 class Operator(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Literal
 
 from symrl import limits
 from symrl.errors import InputError, LimitError, did_you_mean
+from symrl.logic import typography
 
 Value = bool | int | str
 State = Mapping[str, Value]
@@ -111,6 +113,22 @@ def encode_state(variables: Iterable[Variable], state: object) -> dict[Variable,
     if missing := [name for name in by_name if name not in state]:
         raise InputError(f"no value is given for {', '.join(missing)}")
     return {variable: variable.encode(state[name]) for name, variable in by_name.items()}
+
+
+def parse_state(text: str, variables: Iterable[Variable]) -> dict[str, Value]:
+    """Read values for some of the variables, written as `x=1, open=true`."""
+    by_name, state = {variable.name: variable for variable in variables}, dict[str, Value]()
+    for item in re.sub(r"\s*=\s*", "=", typography.plain(text)).replace(",", " ").split():
+        name, equals, written = item.partition("=")
+        if name not in by_name:
+            raise InputError(f"{name!r} is not expected here{did_you_mean(name, by_name)}")
+        if not equals or name in state:
+            raise InputError(f"give {name} one value, as in {name}=...")
+        variable, value = by_name[name], {"true": True, "false": False}.get(written.lower())
+        number = int(written) if re.fullmatch(r"-?[0-9]{1,30}", written) else value
+        given = written if variable.kind == "enum" or number is None else number
+        state[name] = variable.decode(variable.encode(given))
+    return state
 
 
 def show_state(state: Action) -> str:

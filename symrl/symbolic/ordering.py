@@ -41,7 +41,7 @@ def bit_order(
     reads = [support(register.expressions) for register in registers]
     clauses = [support([clause]) for clause in _clauses([*rules, *watched])]
     position = _force(len(bundles), [edge for edge in clauses + reads if len(edge) > 1])
-    placed = [
+    placed: list[tuple[int, Bundle]] = [
         (min((position[index] for index in read), default=-1), (register.variable,))
         for register, read in zip(registers, reads, strict=True)
     ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import importlib
+import sys
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -129,22 +130,45 @@ class Space:
                 table.append((node.level, numbers[int(low)], numbers[int(high)]))
         return table
 
+    def _shares(self, nodes: Sequence[tuple[int, int, int]]) -> list[int]:
+        """For each node, its number of solutions over all bits."""
+        counts = [0, 1 << len(self._bits)]
+        for _, low, high in nodes[2:]:
+            counts.append((counts[low] + counts[high]) >> 1)
+        return counts
+
     def count(self, root: Bdd, variables: Iterable[Variable]) -> int:
         """The exact number of solutions. dd's own count is a float, over the support alone."""
-        if root == self.false:
-            return 0
-        counts = [0, 1 << len(self._bits)]
-        for _, low, high in self.nodes_of(root)[2:]:
-            counts.append((counts[low] + counts[high]) >> 1)
-        return counts[-1] >> len(self._bits) - len(self.names(variables))
+        return self._shares(self.nodes_of(root))[-1] >> len(self._bits) - len(self.names(variables))
 
-    def solutions(self, root: Bdd, variables: Sequence[Variable]) -> Iterator[tuple[int, ...]]:
-        """The values of `variables`, which are all that `root` may depend on."""
-        slots = sorted(
+    def sampler(
+        self, root: Bdd, variables: Sequence[Variable]
+    ) -> Callable[[Callable[[], float]], tuple[int, ...]]:
+        """A function that draws a solution uniformly, given a source of numbers in [0, 1)."""
+        nodes, slots = self.nodes_of(root), self._slots(variables)
+        shares = self._shares(nodes)
+
+        def draw(random: Callable[[], float]) -> tuple[int, ...]:
+            node, values = len(nodes) - 1, [variable.low for variable in variables]
+            for level, _, column, weight in slots:
+                low, high = nodes[node][1:] if nodes[node][0] == level else (node, node)
+                is_high = random() < shares[high] / (shares[low] + shares[high])
+                node, values[column] = high if is_high else low, values[column] + weight * is_high
+            return tuple(values)
+
+        return draw
+
+    def _slots(self, variables: Sequence[Variable]) -> list[tuple[int, str, int, int]]:
+        """Each bit's level, name, variable and weight, top first."""
+        return sorted(
             (self.manager.level_of_var(name), name, column, 1 << place)
             for column, variable in enumerate(variables)
             for place, name in enumerate(self.names([variable]))
         )
+
+    def solutions(self, root: Bdd, variables: Sequence[Variable]) -> Iterator[tuple[int, ...]]:
+        """The values of `variables`, which are all that `root` may depend on."""
+        slots = self._slots(variables)
         stack = [(root, 0, [variable.low for variable in variables])]
         while stack and root != self.false:
             node, start, values = stack.pop()
@@ -169,8 +193,6 @@ def balanced(join: Callable[[Any, Any], Any], parts: Iterable[Any], neutral: Any
 
 
 def _release_unused_managers() -> None:
-    import sys
-
     # Three references are left when no node has one: the tuple, the name and the argument.
     _MANAGERS[:] = [
         (space, manager)

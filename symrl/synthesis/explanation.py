@@ -20,7 +20,8 @@ from symrl.problem import Problem
 from symrl.symbolic import fixpoints
 from symrl.symbolic.space import Bdd
 from symrl.synthesis.product import Product
-from symrl.synthesis.strategy import Region, Strategy, replay, winning_moves
+from symrl.synthesis.region import Region
+from symrl.synthesis.strategy import Strategy, winning_moves
 
 _LISTED_CONJUNCTS = 30
 
@@ -180,7 +181,7 @@ def why_forbidden(
 
     def forbids(region: Region) -> bool:
         try:
-            replay(region, state, moves).step(action)
+            region.replay(state, moves).step(action)
         except ForbiddenActionError:
             return True
         return False
@@ -189,7 +190,7 @@ def why_forbidden(
         product = _product(problem, parts)
         return forbids(Region(product.arena, product.winning))
 
-    replay(strategy._region, state, moves)
+    strategy._region.replay(state, moves)
     name = show_state(action)
     if not forbids(strategy._region):
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,11 @@ from symrl.control.machine import Machine
 from symrl.errors import InputError, LimitError, require_whole
 from symrl.synthesis.counters import Counting
 from symrl.synthesis.strategy import synthesize, winning_moves
-from symrl.synthesis.unfolding import unfold
+from symrl.synthesis.unfolding import Unfolding
 from symrl.synthesis.verdict import Verdict
 
 # The rest of epsilon is left for the learner's own error.
-_SHARE_OF_EPSILON = 0.9
+SHARE_OF_EPSILON = 0.9
 # Where nobody chose epsilon, it is this share of the range of values.
 _DEFAULT_SHARE = 1e-3
 
@@ -49,23 +50,31 @@ class Restriction:
     def is_winning_region(self) -> bool:
         return self.bound is None
 
-    def closed_loop(self, scores: Array, spread: float, discount: float) -> ClosedLoop:
-        """Play the system's moves of highest score. No two values differ by more than `spread`."""
+    def closed_loops(self, scores: Array, spread: float, discount: float) -> Iterator[ClosedLoop]:
+        """Play the system's moves of highest score. No two values differ by more than `spread`.
+
+        With counters to choose, the bound grows from loop to loop. The last one is sure to be
+        within epsilon, and an earlier one, which is smaller, often is too.
+        """
         machine = self.machine
         if self.kind is not None:
             kept = ~machine.owned_by("system")[machine.sources]
             kept[_best_moves(machine, scores)] = True
-            return ClosedLoop(*machine.keeping(kept), self.kind, self.bound, self.epsilon)
+            yield ClosedLoop(*machine.keeping(kept), self.kind, self.bound, self.epsilon)
+            return
         epsilon = self.epsilon or _DEFAULT_SHARE * spread
         free_moves = 0
-        if _SHARE_OF_EPSILON * epsilon < spread:
-            share = math.log(_SHARE_OF_EPSILON * epsilon) - math.log(spread)
+        if SHARE_OF_EPSILON * epsilon < spread:
+            share = math.log(SHARE_OF_EPSILON * epsilon) - math.log(spread)
             free_moves = math.ceil(share / math.log(discount)) if discount else 1
         counting = Counting(self.verdict._product)
-        bound = free_moves + counting.recovery_bound()
-        kind = "permissive" if bound >= counting.permissive_bound else "bounded"
-        loop = unfold(counting, bound, machine, scores, self.max_states)
-        return ClosedLoop(*loop, kind, bound, epsilon)
+        unfolding, recovery = (
+            Unfolding(counting, machine, self.max_states),
+            counting.recovery_bound(),
+        )
+        for bound in sorted({recovery + (free_moves >> halved) for halved in range(64)}):
+            kind = "permissive" if bound >= counting.permissive_bound else "bounded"
+            yield ClosedLoop(*unfolding.closed_loop(bound, scores), kind, bound, epsilon)
 
 
 def _best_moves(machine: Machine, scores: Array) -> Array:

@@ -11,6 +11,7 @@ from symrl.games.rounds import Rounds
 from symrl.games.traces import Trace
 from symrl.logic import expr as ex
 from symrl.logic.monitor import ROUTES, monitor_of
+from symrl.logic.parsing import placed
 from symrl.logic.variables import Variable
 from symrl.problem import Problem, require_problem
 from symrl.symbolic.space import ENGINE
@@ -91,7 +92,8 @@ def solved(problem: Problem, *, route: str = ROUTES[0], remember_all: bool = Fal
     require_problem(problem)
     kept = problem.game.variables if remember_all else _needed_by_reward(problem)
     product = Product(problem.game, monitor_of(problem.formula, route), kept)
-    refuse_faults(problem, product.arena)
+    with placed(problem.source):
+        refuse_faults(problem, product.arena)
     product.winning  # noqa: B018 (solve now, not when the verdict is first read)
     return Verdict(problem, product)
 

@@ -1,0 +1,3 @@
+from symrl.cli.main import main
+
+main()

@@ -1,0 +1,137 @@
+"""Episodes of a problem's game, in the numbers that reinforcement-learning libraries use."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from symrl import limits
+from symrl.arrays import Array
+from symrl.control.machine import Machine
+from symrl.control.play import Play
+from symrl.errors import InputError, LimitError, TurnError, require_whole
+from symrl.games.layout import Position
+from symrl.learning.world import as_reward, named_moves, values_on
+from symrl.logic import expr as ex
+from symrl.logic.expr import Expr
+from symrl.logic.monitor import monitor_of
+from symrl.logic.variables import Player, State, Value, show_state
+from symrl.problem import Problem, require_problem
+from symrl.symbolic.building import build_arena
+from symrl.synthesis.faults import refuse_faults
+from symrl.synthesis.region import Region
+from symrl.synthesis.strategy import synthesize
+from symrl.synthesis.verdict import solved
+
+_CACHED_REWARDS = 100_000
+
+
+class Episodes:
+    """With `shield`, the system has the moves of a permissive strategy; without, all the game's."""
+
+    def __init__(
+        self, problem: Problem, shield: bool, bound: int | None, max_steps: int | None
+    ) -> None:
+        require_problem(problem)
+        if shield:
+            self.region = synthesize(solved(problem, remember_all=True), bound=bound)._region
+        else:
+            arena = build_arena(problem.game, monitor_of(ex.TRUE), problem.game.variables)
+            refuse_faults(problem, arena)
+            self.region = Region(arena, arena.space.true)
+        arena, self.layout = self.region.arena, self.region.layout
+        if arena.is_empty(arena.initial):
+            raise InputError("the game has no initial states")
+        self._draw = arena.space.sampler(arena.initial, self.layout.columns)
+        self._reward, self.steps = problem.reward, 0
+        self._max_steps = (
+            max_steps if max_steps is None else require_whole("max_steps", max_steps, 1)
+        )
+        self._play: Play | None = None
+        self._paid = (
+            lru_cache(_CACHED_REWARDS)(self._sample)
+            if isinstance(self._reward, Expr)
+            else self._sample
+        )
+        self._memory = [v for v in self.layout.columns[1:] if v.role == "memory"]
+        self.sizes = [variable.size for variable in (*self.layout.variables, *self._memory)]
+
+    def action_count(self, player: Player) -> int:
+        count = max([1, *(s.action_count for s in self.layout.stages if s.player == player)])
+        if count > limits.LISTED_ACTIONS:
+            raise LimitError(
+                f"the {player}'s {count:,} actions pass the limit of {limits.LISTED_ACTIONS:,}"
+            )
+        return count
+
+    def start(self, random: np.random.Generator, state: State | None) -> None:
+        node = None if state or self.layout.in_rounds else self._draw(random.random)
+        self._play, self.steps = Play(self.region, state, node=node), 0
+
+    @property
+    def play(self) -> Play:
+        if self._play is None:
+            raise TurnError("call reset() first")
+        return self._play
+
+    @property
+    def moves(self) -> dict[int, Position]:
+        return self.region.moves(self.play._position)
+
+    @property
+    def player(self) -> Player | None:
+        return self.play._stage.player if self.moves else None
+
+    @property
+    def ending(self) -> str | None:
+        return None if self.moves else self.play.ending or "the system has no move"
+
+    @property
+    def out_of_time(self) -> bool:
+        return self._max_steps is not None and self.steps >= self._max_steps
+
+    def mask(self, player: Player) -> Array:
+        mask = np.zeros(self.action_count(player), np.int8)
+        mask[list(self.moves) if self.player == player else []] = 1
+        return mask
+
+    def observation(self) -> Array:
+        """Each variable's latest value, counted from its lowest, and then the strategy's memory."""
+        position, index = self.play._position, self.layout.index
+        view = self.layout.views[position[0]]
+        values = [position[view[v]] - v.low if v in view else 0 for v in self.layout.variables]
+        return np.array(values + [position[index[v]] for v in self._memory], np.int64)
+
+    def state_of(self, observation: Array) -> dict[str, Value]:
+        pairs = zip(self.layout.variables, observation.tolist(), strict=False)
+        return {variable.name: variable.decode(variable.low + number) for variable, number in pairs}
+
+    def move(self, action: int) -> float:
+        """Make the move of whoever is to move, and return its reward."""
+        play, source = self.play, self.play._position
+        if not 0 <= action < play._stage.action_count:
+            raise InputError(f"there is no action {action} here")
+        if play._stage.player != "system":
+            play.observe(play._stage.decode(action))
+            return 0.0
+        play.step(play._stage.decode(action))
+        self.steps += 1
+        return self._paid(source, action, self.region.moves(source)[action])
+
+    def _sample(self, source: Position, action: int, target: Position) -> float:
+        if self._reward is None:
+            return 0.0
+        first = np.zeros(1, np.int64)
+        step = Machine(
+            self.layout,
+            np.array([source, target]),
+            np.array([0, 1, 1]),
+            first + action,
+            first + 1,
+            first,
+        )
+        if isinstance(self._reward, Expr):
+            return float(values_on(step, self._reward, first, "reward")[0])
+        [move] = named_moves(step, first)
+        return as_reward(self._reward(*move), lambda: f"of {show_state(move[1])}")

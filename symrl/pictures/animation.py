@@ -1,0 +1,73 @@
+"""A played run as an animation."""
+
+from __future__ import annotations
+
+import io
+
+from symrl.control.archive import FilePath, replacing
+from symrl.control.controller import Controller
+from symrl.control.simulation import Simulation
+from symrl.errors import InputError, require_choice, require_whole
+from symrl.logic.variables import State, show_state
+from symrl.pictures.canvas import axis_pair, lay_out_grid, literal, new_figure
+
+_MOST_STEPS = 500
+_TRAIL = 8
+_FRAME_MILLISECONDS = 400
+
+
+def animate_run(
+    controller: Controller,
+    path: FilePath,
+    *pairs: tuple[str, ...],
+    opponent: str = "random",
+    steps: int = 20,
+    start: State | None = None,
+    seed: int = 0,
+) -> None:
+    """Write a GIF with a marker for each pair of variables, such as ("x", "y"), ("ex", "ey")."""
+    layout = controller._machine.layout
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError('each marker needs two variables, as in ("x", "y")')
+    markers = [axis_pair(layout, *pair) for pair in pairs] or [axis_pair(layout, None, None)]
+    simulation = Simulation(
+        controller, require_choice("opponent", opponent, ("random", "worst")), start, seed
+    )
+    frames = [("start", simulation.run.state)]
+    for move in simulation.moves(require_whole("steps", steps, 1, _MOST_STEPS)):
+        paid = "" if move.reward is None else f", reward {move.reward:.3g}"
+        frames.append((f"{move.player}: {show_state(move.action)}{paid}", move.state))
+
+    figure, axes = new_figure("start")
+    from PIL import Image
+
+    lay_out_grid(axes, *markers[0])
+    axes.set_xlim(min(x.low for x, _ in markers) - 0.5, max(x.high for x, _ in markers) + 0.5)
+    axes.set_ylim(min(y.low for _, y in markers) - 0.5, max(y.high for _, y in markers) + 0.5)
+    axes.grid(alpha=0.3)
+    lines = [
+        axes.plot([], [], marker="os^D"[n % 4], markersize=16, markevery=[-1], alpha=0.8)[0]
+        for n in range(len(markers))
+    ]
+    names = [literal(f"{x.name}, {y.name}".rstrip(", ")) for x, y in markers]
+    figure.legend(lines, names, loc="outside right center", frameon=False, labelspacing=1.5)
+    images = []
+    for index, (title, _) in enumerate(frames):
+        recent = [state for _, state in frames[max(index - _TRAIL, 0) : index + 1]]
+        for line, pair in zip(lines, markers, strict=True):
+            line.set_data(
+                *([v.encode(s.get(v.name, v.decode(v.low))) for s in recent] for v in pair)
+            )
+        axes.set_title(literal(f"{index}: {title}"), fontsize=10)
+        figure.savefig(frame := io.BytesIO(), format="png", dpi=80)
+        figure.set_layout_engine("none")
+        images.append(Image.open(frame).convert("RGB"))
+    with replacing(path) as file:
+        images[0].save(
+            file,
+            "GIF",
+            save_all=True,
+            append_images=images[1:],
+            duration=_FRAME_MILLISECONDS,
+            loop=0,
+        )
