@@ -29,7 +29,7 @@ def row_keys(columns: Sequence[Array], rows: int) -> Array:
 def group_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
     """Number the distinct rows. Return the first row of each group, and each row's group."""
     _, first, groups = np.unique(row_keys(columns, rows), return_index=True, return_inverse=True)
-    return first, groups
+    return first.astype(np.int32), groups.astype(np.int32)
 
 
 def find_rows(known: Sequence[Array], wanted: Sequence[Array]) -> Array:

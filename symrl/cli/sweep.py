@@ -158,10 +158,10 @@ def _perform(run: _Run) -> Row:
     values = json.loads(output) if output.startswith("{") else {}
     outcome = _STATUSES.get(process.returncode, "failed")
     cells = {name: _cell(values.get(name)) for name in _RESULTS}
-    error = errors.partition("symrl: error: ")[2].partition("\n")[0]
+    cause = errors.partition("symrl: error: ")[2].partition("\n")[0]
     if not values:
-        outcome, error = "failed" if outcome in _FINAL else outcome, error or errors[-200:]
-    return run.key | cells | {"status": outcome, "error": error}
+        outcome, cause = "failed" if outcome in _FINAL else outcome, cause or errors[-200:]
+    return run.key | cells | {"status": outcome, "error": cause}
 
 
 def _cell(value: object) -> str:

@@ -54,8 +54,9 @@ def write_archive(
 ) -> None:
     stamped = {"format": f"symrl-{kind}", "version": VERSIONS[kind], **header}
     members: dict[str, Any] = {"header": np.frombuffer(json.dumps(stamped).encode(), np.uint8)}
+    members.update(arrays)
     with replacing(path) as file:
-        np.savez(file, **(members | dict(arrays)))
+        np.savez(file, **members)
 
 
 @contextmanager

@@ -75,9 +75,9 @@ class Machine:
 
     def keeping(self, kept: Array) -> tuple[Machine, Array]:
         """The part that the moves in the mask `kept` reach, and each of its moves' old number."""
-        offsets = offsets_of(np.bincount(self.sources[kept], minlength=len(self)))
+        offsets = np.append(np.int32(0), np.cumsum(kept, dtype=np.int32))[self.offsets]
         reached = search(offsets, self.targets[kept], self.initial) >= 0
-        moves = np.flatnonzero(kept & reached[self.sources])
+        moves = np.flatnonzero(kept & reached[self.sources]).astype(np.int32)
         numbers = np.cumsum(reached, dtype=np.int32) - 1
         part = Machine(
             self.layout,

@@ -44,6 +44,8 @@ class Runs:
     def keeping(self, kept: Array) -> Runs:
         """The paths whose edges are all in the mask `kept`."""
         reached = ordered_search(*self._graph(kept), np.array([self.start]))[1] >= 0
+        if kept.all() and reached.all():
+            return self
         numbers = np.cumsum(reached, dtype=np.int32) - 1
         part = self._edges(kept & reached[self.sources])
         return replace(

@@ -84,7 +84,7 @@ def _closed_loop(
     table, discount = learner.table, learner.discount
     span = np.append(learner.seen.means, [0.0] * table.can_end)
     spread = float(np.ptp(span)) / (1 - discount) if len(span) else 0.0
-    loops = restriction.closed_loops(_on_moves(table, learner.q), spread, discount)
+    loops = restriction.closed_loops(learner.q, spread, discount)
     del span
     for loop in loops:
         closed = Table(loop.machine)
@@ -108,13 +108,6 @@ def _closed_loop(
 
 def _rewards(table: Table, reward: Expr, bases: Array) -> Array:
     return values_on(table.machine, reward, table.system.examples[bases], "reward")
-
-
-def _on_moves(table: Table, numbers: Array) -> Array:
-    """Numbers for the system's moves, spread over all the machine's moves."""
-    spread = np.zeros(len(table.machine.targets))
-    spread[table.system.moves] = numbers
-    return spread
 
 
 def _entries(machine: Machine) -> Array:

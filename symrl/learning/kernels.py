@@ -153,8 +153,10 @@ def sweep(
         for entry in range(repliers.offsets[state], repliers.offsets[state + 1]):
             node = repliers.members[entry]
             value = _reply_value(reply_offsets, states, weights, v, node)
+            if value == after[node]:
+                continue
             change, after[node] = discount * abs(value - after[node]), value
-            for other in range(movers.offsets[node], movers.offsets[node + 1] if change else 0):
+            for other in range(movers.offsets[node], movers.offsets[node + 1]):
                 mover = movers.members[other]
                 waiting = priorities[mover] > threshold
                 priorities[mover] += change

@@ -10,7 +10,7 @@ import numpy as np
 from symrl.arrays import Array, owners_of
 from symrl.learning import kernels
 from symrl.learning.kernels import Groups, Rewards
-from symrl.learning.table import Table
+from symrl.learning.table import Replies, Table
 
 OBJECTIVES = ("worst-case", "expected")
 EXACT_TOLERANCE = 1e-6
@@ -19,6 +19,8 @@ NOISY_SHARE = 0.02
 STANDARD_ERRORS = 3
 # A standard error is not trusted on fewer samples.
 LEAST_NOISY_SAMPLES = 30
+# Sweeping takes up all priorities within this factor of the highest together.
+_THRESHOLD_STEP = 16
 
 
 class Learner:
@@ -32,7 +34,7 @@ class Learner:
     def __init__(self, table: Table, discount: float, expected: bool) -> None:
         self.table, self.discount, self.expected = table, discount, expected
         bases = len(table.system.examples)
-        self.seen = Rewards(np.zeros(bases, np.int64), np.zeros(bases), np.zeros(bases))
+        self.seen = Rewards(np.zeros(bases, np.int32), np.zeros(bases), np.zeros(bases))
         self.observed = np.zeros(len(table.environment.examples) if expected else 0, np.int64)
         self.q, self.v = np.zeros(len(table.system.moves)), np.zeros(table.size + 1)
         # The largest changes in Q and in V since the last review.
@@ -108,7 +110,7 @@ class Learner:
     def sampling_error(self) -> float:
         """How far the samples' noise may move a value."""
         counts, _, squares = self.seen
-        fewest = counts.min(initial=2**62)
+        fewest = counts.min(initial=LEAST_NOISY_SAMPLES)
         if fewest < (LEAST_NOISY_SAMPLES if self.noisy else 1):
             return math.inf
         if not self.noisy:
@@ -133,29 +135,38 @@ class Sweeping(Learner):
         kernels.record(self.seen, bases, samples)
 
     def plan(self, tolerance: float) -> None:
-        table, replies, earlier = self.table, self.replies, self.v.copy()
-        rewards = self.rewards()[table.system.bases]
-        if not self.history:
-            # From above, a value that some cycle attains is right at once.
-            self.v[:-1] = rewards.max(initial=0) / (1 - self.discount)
-        repliers = Groups(
-            *kernels.group_by(replies.states, owners_of(replies.offsets), len(self.v))
-        )
-        movers = Groups(
-            *kernels.group_by(table.moves.landings, table.moves.states, len(table.machine))
-        )
-        priorities = np.full(table.size, np.finfo(float).max)
+        earlier, rewards = self.v.copy(), self.rewards()[self.table.system.bases]
         enough = tolerance * (1 - self.discount) / 100
-        threshold = float(np.abs(rewards).max(initial=0))
-        while (highest := priorities.max(initial=0)) > enough:
-            threshold = max(min(threshold, highest / 16), enough)
-            kernels.sweep(
-                table.moves, replies, repliers, movers, rewards, self.v, priorities, threshold,
-                self.discount,
-            )  # fmt: skip
-        del rewards, repliers, movers
+        if not self.history and len(rewards):
+            self._start_from_below(rewards)
+        self._sweep(self.replies, rewards, self.v, self.discount, enough)
+        del rewards
         self.q = self.backups()
         self.changes[:] = enough, np.abs(self.v - earlier).max()
+
+    def _start_from_below(self, rewards: Array) -> None:
+        """Where the best reward can be had for ever, the value is known without iterating.
+
+        From there values only rise, and the largest changes first settle most states at once.
+        """
+        best, holds = rewards.max(), np.zeros(len(self.v))
+        holds[-1] = -np.inf
+        self._sweep(self.table.worst_case, np.where(rewards == best, 0.0, -np.inf), holds, 1.0, 0.0)
+        self.v[:-1] = np.where(holds[:-1] == 0, best, rewards.min(initial=0)) / (1 - self.discount)
+
+    def _sweep(
+        self, replies: Replies, rewards: Array, v: Array, discount: float, enough: float
+    ) -> None:
+        moves = self.table.moves
+        repliers = Groups(*kernels.group_by(replies.states, owners_of(replies.offsets), len(v)))
+        movers = Groups(*kernels.group_by(moves.landings, moves.states, len(self.table.machine)))
+        priorities = np.full(self.table.size, np.inf)
+        threshold = float(np.finfo(float).max)
+        while (highest := priorities.max(initial=0)) > enough:
+            threshold = max(min(threshold, highest / _THRESHOLD_STEP), enough)
+            kernels.sweep(
+                moves, replies, repliers, movers, rewards, v, priorities, threshold, discount
+            )
 
 
 LEARNERS = {learner.name: learner for learner in (Learner, Sweeping)}

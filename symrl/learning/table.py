@@ -59,27 +59,27 @@ class Side:
         return group_rows(self._situations(self.nodes), len(self.nodes))
 
     @cached_property
-    def _bases(self) -> tuple[Array, Array]:
+    def _shared(self) -> tuple[Array, Array]:
         first, groups = self.situations
         if len(first) == len(groups):
-            return (np.arange(len(self.moves), dtype=np.int32),) * 2
+            return self.moves, np.arange(len(self.moves), dtype=np.int32)
         columns = [groups[self.owners], self.machine.actions[self.moves]]
         examples, bases = group_rows(columns, len(self.moves))
-        return examples.astype(np.int32), bases.astype(np.int32)
+        return self.moves[examples], bases
+
+    @property
+    def examples(self) -> Array:
+        """For each base move, one move of the machine."""
+        return self._shared[0]
 
     @property
     def bases(self) -> Array:
         """The base move of each move."""
-        return self._bases[1]
-
-    @cached_property
-    def examples(self) -> Array:
-        """For each base move, one move of the machine."""
-        return self.moves[self._bases[0]]
+        return self._shared[1]
 
     def base_columns(self) -> list[Array]:
         """What identifies each base move, in any machine for the same game."""
-        sources = self.nodes[self.owners[self._bases[0]]]
+        sources = self.machine.sources[self.examples]
         return [*self._situations(sources), self.machine.actions[self.examples]]
 
 

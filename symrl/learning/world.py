@@ -86,7 +86,7 @@ def as_reward(sample: object, context: Callable[[], str]) -> float:
 
 class RewardSource:
     def __init__(self, system: Side, reward: Expr | RewardFunction) -> None:
-        self._system, self._reward = system, reward
+        self._system, self._reward, self._played = system, reward, 0
         self.may_be_noisy = callable(reward)
         # For exact evaluation afterwards, never for learning.
         self.expression = reward if isinstance(reward, Expr) else None
@@ -99,7 +99,13 @@ class RewardSource:
     def play(self, bases: Array) -> Array:
         """One sample for each base move. A slow function may get only to the first few."""
         if isinstance(self._reward, Expr):
-            return self._paid[bases]
+            # Only a learner that plays moves again is worth the memory of a table.
+            self._played += len(bases)
+            if self._played > len(self._system.examples):
+                return self._paid[bases]
+            return values_on(
+                self._system.machine, self._reward, self._system.examples[bases], "reward"
+            )
         machine, moves = self._system.machine, self._system.examples[bases[:_CALLS_PREPARED]]
         samples, deadline = list[float](), time.monotonic() + _SECONDS_AT_ONCE
         for move in named_moves(machine, moves):

@@ -54,6 +54,12 @@ def readable_for_spot(formula: Any, root: Expr, *, split: bool) -> Any:
     return _built(formula, grouped, lambda expr: expr.op != "step" and is_atom(expr), atom)
 
 
+def about_steps(root: Expr) -> list[Expr]:
+    """The atoms that look back once they are given to Spot."""
+    atoms = filter(_is_primitive, ex.walk([root], _is_primitive))
+    return [atom for atom in atoms if atom.horizon == ex.STEP]
+
+
 def _is_primitive(expr: Expr) -> bool:
     return not (expr.op in ex.CONNECTIVES or expr.op in ex.TEMPORAL or expr.op == "named")
 

@@ -24,6 +24,9 @@ except ImportError:
 Bdd = Any
 """A node. Its truth value means nothing: compare it with `Space.false`."""
 
+# CUDD improves the order by sifting when the BDDs grow, which takes too long with more bits.
+_SIFTED_BITS = 1_000
+
 # A manager that is collected in the same sweep as its nodes fails an assertion. So managers are
 # held here, and dropped only after their space and every node of theirs have gone.
 _MANAGERS: list[tuple[weakref.ref[Space], Any]] = []
@@ -43,7 +46,7 @@ class Space:
     def __init__(self, order: Sequence[Bit]) -> None:
         _release_unused_managers()
         self.manager = _dd.BDD(initial_cache_size=2**14) if ENGINE == "dd.cudd" else _dd.BDD()
-        self.manager.configure(reordering=False)
+        self.manager.configure(reordering=ENGINE == "dd.cudd" and len(order) <= _SIFTED_BITS)
         _MANAGERS.append((weakref.ref(self), self.manager))
         self.true, self.false = self.manager.true, self.manager.false
         self._names: dict[Bit, str] = {}
@@ -66,10 +69,6 @@ class Space:
         if Bit(variable, 0) not in self._names:
             places = reversed(range(variable.width))
             self._declare([Bit(variable, at, p) for at in places for p in (False, True)], level)
-
-    def allow_reordering(self) -> None:
-        if ENGINE == "dd.cudd":
-            self.manager.configure(reordering=True)
 
     def names(self, variables: Iterable[Variable], primed: bool = False) -> list[str]:
         """The names of the bits, least significant first."""

@@ -112,30 +112,41 @@ class Counting:
     def smallest_bound(self, failing: int) -> int:
         """The least bound above `failing` that the system can keep from the initial positions."""
 
-        def works(bounded: Bounded) -> bool:
+        def works(bound: int) -> bool:
+            bounded = self.bounded(bound)
             return bounded.admits(bounded.arena.initial)
 
-        return self._least(works, failing)
+        return _least(works, failing)
 
-    def recovery_bound(self) -> int:
-        """The least bound that the system can keep from anywhere that it can get to in W."""
+    def recovery(self) -> tuple[Bounded, int]:
+        """A solved game, and a bound that the system can keep from anywhere it can get to in W.
+
+        For that bound or any larger one, counters are safe if the solved game allows counters
+        that are as far from its own bound.
+        """
         reached = fixpoints.reachable(self.arena, self.arena.initial, self.product.winning)
 
-        def works(bounded: Bounded) -> bool:
-            return bounded.admits(
-                reached & self.arena.space.cube(dict.fromkeys(bounded.counters, 0))
-            )
+        def recovers(bounded: Bounded, count: int) -> bool:
+            at_count = self.arena.space.cube(dict.fromkeys(bounded.counters, count))
+            return bounded.admits(reached & at_count)
 
-        return self._least(works, 0)
+        # With one counter, a single generous game answers for every bound.
+        bound = self.permissive_bound + 1 if self.size == 1 else 2
+        while not recovers(bounded := self.bounded(bound), 0):
+            bound *= 2
+        if self.size == 1:
+            bound = _least(lambda k: k >= bound or recovers(bounded, bound - k), 0)
+        return bounded, bound
 
-    def _least(self, works: Callable[[Bounded], bool], failing: int) -> int:
-        enough = max(2 * failing, 4)
-        while not works(self.bounded(enough)):
-            failing, enough = enough, 2 * enough
-        while enough - failing > 1:
-            middle = (failing + enough) // 2
-            failing, enough = (failing, middle) if works(self.bounded(middle)) else (middle, enough)
-        return enough
+
+def _least(works: Callable[[int], bool], failing: int) -> int:
+    enough = max(2 * failing, 4)
+    while not works(enough):
+        failing, enough = enough, 2 * enough
+    while enough - failing > 1:
+        middle = (failing + enough) // 2
+        failing, enough = (failing, middle) if works(middle) else (middle, enough)
+    return enough
 
 
 def patience_of(product: Product, bound: int | None) -> str | None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symrl import limits
-from symrl.arrays import Array
+from symrl.arrays import Array, offsets_of
 from symrl.control.machine import Machine
 from symrl.errors import InputError, LimitError, require_whole
 from symrl.synthesis.counters import Counting
@@ -51,16 +51,16 @@ class Restriction:
         return self.bound is None
 
     def closed_loops(self, scores: Array, spread: float, discount: float) -> Iterator[ClosedLoop]:
-        """Play the system's moves of highest score. No two values differ by more than `spread`.
+        """Play by `scores`, one for each move of the system. No two values differ by more than `spread`.
 
         With counters to choose, the bound grows from loop to loop. The last one is sure to be
         within epsilon, and an earlier one, which is smaller, often is too.
         """
         machine = self.machine
         if self.kind is not None:
-            kept = ~machine.owned_by("system")[machine.sources]
-            kept[_best_moves(machine, scores)] = True
-            yield ClosedLoop(*machine.keeping(kept), self.kind, self.bound, self.epsilon)
+            yield ClosedLoop(
+                *machine.keeping(_greedy(machine, scores)), self.kind, self.bound, self.epsilon
+            )
             return
         epsilon = self.epsilon or _DEFAULT_SHARE * spread
         free_moves = 0
@@ -68,22 +68,22 @@ class Restriction:
             share = math.log(SHARE_OF_EPSILON * epsilon) - math.log(spread)
             free_moves = math.ceil(share / math.log(discount)) if discount else 1
         counting = Counting(self.verdict._product)
-        unfolding, recovery = (
-            Unfolding(counting, machine, self.max_states),
-            counting.recovery_bound(),
-        )
-        for bound in sorted({recovery + (free_moves >> halved) for halved in range(64)}):
-            kind = "permissive" if bound >= counting.permissive_bound else "bounded"
+        unfolding = Unfolding(counting, machine, self.max_states)
+        for bound in sorted({unfolding.least_bound + (free_moves >> half) for half in range(64)}):
+            complete = counting.size == 1 and bound >= counting.permissive_bound
+            kind = "permissive" if complete else "bounded"
             yield ClosedLoop(*unfolding.closed_loop(bound, scores), kind, bound, epsilon)
 
 
-def _best_moves(machine: Machine, scores: Array) -> Array:
-    """The first move of highest score at each node that has a move."""
-    degrees = np.diff(machine.offsets)
-    starts = machine.offsets[:-1][degrees > 0]
-    highest = np.repeat(np.maximum.reduceat(scores, starts), degrees[degrees > 0])
-    best = np.flatnonzero(scores == highest)
-    return best[np.searchsorted(best, starts)]
+def _greedy(machine: Machine, scores: Array) -> Array:
+    """A mask of the environment's moves, and of the system's first best move at each node."""
+    own = machine.owned_by("system")
+    degrees = np.diff(machine.offsets)[own]
+    starts = offsets_of(degrees)[:-1]
+    best = np.flatnonzero(scores == np.repeat(np.maximum.reduceat(scores, starts), degrees))
+    kept = ~own[machine.sources]
+    kept[machine.offsets[:-1][own] + best[np.searchsorted(best, starts)] - starts] = True
+    return kept
 
 
 def restrict(

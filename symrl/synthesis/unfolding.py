@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from symrl.arrays import Array, entries_of, find_rows, narrowest
@@ -24,6 +26,9 @@ class Unfolding:
         shared = winning.layout.columns
         nodes = find_rows([winning.column(v) for v in shared], [tracked.column(v) for v in shared])
         self._origins = entries_of(winning.offsets, nodes)[1]
+        self._own_number = (np.cumsum(winning.owned_by("system")[winning.sources]) - 1)[
+            self._origins
+        ]
 
         def read(variable: Variable, _: bool, part: slice) -> Array:
             return tracked.column(variable)[part]
@@ -31,9 +36,12 @@ class Unfolding:
         counted = tracked.letters & evaluate(counting.ends_round, len(tracked), read)
         events = evaluate(counting.event, len(tracked), read)
         self._events = np.where(counted, events, 2 * counting.size)
+        solved, self.least_bound = counting.recovery()
+        self._counters = solved.counters
+        self._safe = diagram_of(solved.arena.space, solved.region, solved.arena.layout.index, {})
 
     def closed_loop(self, bound: int, scores: Array) -> tuple[Machine, Array]:
-        """`scores` ranks the moves of `winning`. Also return which of them each new move is."""
+        """`scores` ranks the system's moves in `winning`. Also return each new move's origin there."""
         tracked, too_large = (
             self._tracked,
             LimitError(
@@ -43,13 +51,14 @@ class Unfolding:
         )
         if len(tracked) * bound**self._counting.size >= 2**63:
             raise too_large
-        bounded = self._counting.bounded(bound)
-        layout, width = bounded.arena.layout, len(tracked.layout.columns)
+        counters = tuple(replace(counter, high=bound - 1) for counter in self._counters)
+        layout = replace(tracked.layout, columns=tracked.layout.columns + counters)
+        width = len(tracked.layout.columns)
         lows = np.array([variable.low for variable in layout.columns])
         keys, offsets, moves, targets = follow(
-            diagram_of(bounded.arena.space, bounded.region, layout.index, {}).nodes,
+            self._safe.nodes, self._counters[0].size,
             tracked.positions.astype(np.int64), lows, tracked.offsets, tracked.targets,
-            tracked.initial, tracked.owned_by("system"), scores[self._origins], self._events, bound,
+            tracked.initial, tracked.owned_by("system"), np.append(scores, 0.0)[self._own_number], self._events, bound,
             self._max_states,
         )  # fmt: skip
         if len(offsets) <= len(keys):

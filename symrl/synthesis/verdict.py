@@ -9,6 +9,7 @@ from symrl.errors import require_choice
 from symrl.games.layout import Position
 from symrl.games.rounds import Rounds
 from symrl.games.traces import Trace
+from symrl.logic import atoms
 from symrl.logic import expr as ex
 from symrl.logic.monitor import ROUTES, monitor_of
 from symrl.logic.parsing import placed
@@ -90,7 +91,7 @@ def check(problem: Problem, *, route: str = ROUTES[0]) -> Verdict:
 def solved(problem: Problem, *, route: str = ROUTES[0], remember_all: bool = False) -> Verdict:
     """With `remember_all`, a position in a game of rounds holds the whole previous round."""
     require_problem(problem)
-    kept = problem.game.variables if remember_all else _needed_by_reward(problem)
+    kept = problem.game.variables if remember_all else _needed_later(problem)
     product = Product(problem.game, monitor_of(problem.formula, route), kept)
     with placed(problem.source):
         refuse_faults(problem, product.arena)
@@ -98,14 +99,15 @@ def solved(problem: Problem, *, route: str = ROUTES[0], remember_all: bool = Fal
     return Verdict(problem, product)
 
 
-def _needed_by_reward(problem: Problem) -> list[Variable]:
-    """The variables whose values from the previous round the reward can depend on."""
+def _needed_later(problem: Problem) -> list[Variable]:
+    """The variables whose values from the previous round the reward or the verifier may read."""
     game, reward = problem.game, problem.reward
-    if not isinstance(game, Rounds) or reward is None:
+    if not isinstance(game, Rounds):
         return []
     if callable(reward):
         return list(game.variables)
-    before, after = ex.variables_of([reward], ("var",)), ex.variables_of([reward], ("next",))
-    return [v for v in game.outputs if v in before] + [
-        v for v in game.inputs if game.moore and v in before + after
-    ]
+    needed = set(ex.variables_of(atoms.about_steps(problem.formula), ("var",)))
+    if reward is not None:
+        needed |= set(ex.variables_of([reward], ("var",))) & set(game.outputs)
+        needed |= set(ex.variables_of([reward])) & set(game.inputs if game.moore else ())
+    return [variable for variable in game.variables if variable in needed]

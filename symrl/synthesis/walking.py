@@ -143,6 +143,7 @@ def expand(nodes: Array, free: Array, rows: Array, first: int, out: Array) -> tu
 @compiled
 def follow(
     safe: Array,
+    safe_bound: int,
     positions: Array,
     lows: Array,
     offsets: Array,
@@ -157,7 +158,8 @@ def follow(
     """Search the pairs of a node and counters, taking the best `safe` move where it `chooses`.
 
     Return each pair as one number in base `bound`, the offsets of their moves, and each move's
-    old number and new target. Past `max_states`, the search stops and the offsets fall short.
+    old number and new target. `safe` is for `safe_bound`, and is read as far from that.
+    Past `max_states`, the search stops and the offsets fall short.
     """
     width, row = positions.shape[1], np.zeros(len(lows), np.int64)
     span = bound ** (len(lows) - width)
@@ -170,8 +172,9 @@ def follow(
         for column in range(len(lows) - 1, width - 1, -1):
             digits, value = divmod(digits, bound)
             counting = 2 * (column - width) + 1
-            row[column] = 0 if events[node] < counting else value + (events[node] == counting)
-            counters, weight = counters + weight * row[column], weight * bound
+            value = 0 if events[node] < counting else value + (events[node] == counting)
+            counters, weight = counters + weight * value, weight * bound
+            row[column] = max(value + safe_bound - bound, 0)
         first, last = offsets[node], offsets[node + 1]
         if chooses[node]:
             best = -1

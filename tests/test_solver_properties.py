@@ -1,0 +1,114 @@
+"""The symbolic solver against the explicit oracle, on seeded random games and formulas."""
+
+import itertools
+
+import pytest
+from generators import cases, live, realizable, spelled_out
+from oracle import Solved, explore, satisfies
+
+import symrl
+from symrl.synthesis.strategy import winning_moves
+
+
+def letters(case, trace_part):
+    if case.name_of is None:
+        return [{name for name, value in letter.state.items() if value} for letter in trace_part]
+    entries = [*case.model.starts, *(m for ms in case.model.moves.values() for m in ms.values())]
+    known = {str(case.name_of(state)): letter for letter, state in entries}
+    return [known[str(letter.state)] for letter in trace_part]
+
+
+def violates(case, trace):
+    word = letters(case, trace.prefix), letters(case, trace.cycle)
+    return not satisfies(spelled_out(case.formula), *word)
+
+
+@pytest.mark.parametrize("route", ["proposition-2", "gr1", "general-ltl"])
+def test_every_route_gives_the_oracles_verdicts_and_winning_region(route):
+    seen = set()
+    for case in cases(300):
+        verdict, oracle = symrl.check(case.problem, route=route), case.oracle
+        assert verdict.realizable == oracle.realizable, case
+        seen.add((verdict.route, verdict.reactive_safety))
+        if oracle.realizable:
+            assert verdict.reactive_safety == oracle.reactive_safety, case
+            for (_, node), moves in case.follow(winning_moves(verdict))[1].items():
+                assert moves.keys() == oracle.winning_moves(node).keys(), case
+    assert {(route, None), (route, True), ("general-ltl", False)} <= seen
+
+
+def test_a_lasso_violates_the_formula():
+    for case in cases(60, live):
+        assert violates(case, symrl.check(case.problem).lasso), case
+
+
+def test_every_run_of_an_extracted_strategy_wins():
+    refused = 0
+    for number, case in enumerate(cases(90, live)):
+        try:
+            strategy = symrl.synthesize(case.problem, bound=[None, 1, 3][number % 3])
+        except symrl.BoundTooSmallError as error:
+            refused += 1
+            with pytest.raises(symrl.BoundTooSmallError):
+                symrl.synthesize(case.problem, bound=error.smallest - 1)
+            strategy = symrl.synthesize(case.problem, bound=error.smallest)
+        if strategy.states < 3000:
+            machine = strategy._region.enumerated()
+            plays = case.follow(machine)[1]
+            assert case.oracle.wins(plays, lambda pair: pair[1]), case
+            assert len({pair[0] for pair in plays}) == strategy.states, case
+    assert refused
+
+
+def test_a_permissive_strategy_includes_every_memoryless_winning_one():
+    included = 0
+    for case in cases(80, live, turns_only=True):
+        strategy, oracle = symrl.synthesize(case.problem), case.oracle
+        assert strategy.kind == "permissive"
+        starts, plays = case.follow(strategy._region.enumerated())
+        states = sorted(state for state in case.model.system if case.model.moves[state])
+        for actions in itertools.product(*(case.model.moves[state] for state in states)):
+            choice = dict(zip(states, actions, strict=True))
+
+            def chosen(moves, node, choice=choice):
+                return {a: to for a, to in moves.items() if choice.get(node[0], a) == a}
+
+            if oracle.wins(explore(oracle.starts, lambda n, o=oracle: chosen(o.moves[n], n))):
+                included += 1
+                followed = explore(starts, lambda pair, p=plays: chosen(p[pair], pair[1]))
+                assert all(moves for pair, moves in followed.items() if oracle.is_system(pair[1]))
+    assert included > 100
+
+
+def test_a_larger_bound_includes_a_smaller_one():
+    for case in cases(15, live):
+        try:
+            small = symrl.synthesize(case.problem, bound=2)
+        except symrl.BoundTooSmallError as error:
+            small = symrl.synthesize(case.problem, bound=error.smallest)
+        large = symrl.synthesize(case.problem, bound=small.bound + 6)
+        assert large.includes(small), case
+        assert not small.includes(large), case
+
+
+def test_an_explanation_has_a_losing_play_and_a_minimal_conflict():
+    lassos = 0
+    for case in cases(90, lambda case: not realizable(case)):
+        explanation = symrl.check(case.problem).explain()
+        texts = [f"({part.text})" for part in explanation.conflict]
+        assert explanation.minimal
+        if any("(assumptions)" in text for text in texts):
+            continue
+
+        def solved(parts, case=case):
+            text = " & ".join(parts) or "true"
+            return Solved(
+                case.model, spelled_out(text.replace("a + b < a' + b'", "(a + b < a' + b')"))
+            )
+
+        assert not solved(texts).realizable, case
+        assert all(solved(texts[:n] + texts[n + 1 :]).realizable for n in range(len(texts))), case
+        if explanation.play.cycle:
+            lassos += 1
+            assert violates(case, explanation.play), case
+    assert lassos > 10
