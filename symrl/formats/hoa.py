@@ -33,7 +33,7 @@ def _parsed(text: Text) -> tuple[str, Any]:
             raise LimitError(
                 f"{text.path}: the number {number[0][:20]} passes the limit of {limit}"
             )
-    return content, automata.parse_hoa(content, text.path)
+    return content.strip(), automata.parse_hoa(content, text.path)
 
 
 def _requirement(content: str, automaton: Any, scope: Scope, path: str) -> Requirement:

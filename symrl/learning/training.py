@@ -59,6 +59,7 @@ class Training:
                 while len(bases) and samples < budget:
                     rewards = self.source.play(bases[: budget - samples])
                     learner.take(bases, rewards)
+                    self.source.settle()
                     bases, samples = bases[len(rewards) :], samples + len(rewards)
                     if time.monotonic() > next_report:
                         report(samples)

@@ -87,6 +87,7 @@ def as_reward(sample: object, context: Callable[[], str]) -> float:
 class RewardSource:
     def __init__(self, system: Side, reward: Expr | RewardFunction) -> None:
         self._system, self._reward, self._played = system, reward, 0
+        self._failure: BaseException | None = None
         self.may_be_noisy = callable(reward)
         # For exact evaluation afterwards, never for learning.
         self.expression = reward if isinstance(reward, Expr) else None
@@ -97,7 +98,10 @@ class RewardSource:
         return values_on(self._system.machine, self._reward, self._system.examples, "reward")
 
     def play(self, bases: Array) -> Array:
-        """One sample for each base move. A slow function may get only to the first few."""
+        """One sample for each base move. A slow function may get only to the first few.
+
+        If it fails after some, those are returned first, and the failure is raised by `settle`.
+        """
         if isinstance(self._reward, Expr):
             # Only a learner that plays moves again is worth the memory of a table.
             self._played += len(bases)
@@ -108,12 +112,20 @@ class RewardSource:
             )
         machine, moves = self._system.machine, self._system.examples[bases[:_CALLS_PREPARED]]
         samples, deadline = list[float](), time.monotonic() + _SECONDS_AT_ONCE
-        for move in named_moves(machine, moves):
-            sample = self._reward(*move)
-            samples.append(as_reward(sample, lambda: _where(machine, moves[len(samples)])))
-            if time.monotonic() > deadline:
-                break
+        try:
+            for move in named_moves(machine, moves):
+                sample = self._reward(*move)
+                samples.append(as_reward(sample, lambda: _where(machine, moves[len(samples)])))
+                if time.monotonic() > deadline:
+                    break
+        except BaseException as failure:
+            self._failure = failure
         return np.array(samples)
+
+    def settle(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
 
 
 class Opponent:
