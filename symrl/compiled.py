@@ -8,11 +8,20 @@ from typing import Any
 import numba
 
 
-def compiled(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and cache on disk wherever a cache can be written."""
-    if function is None:
-        return numba.njit(inline="always" if inline else "never")
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, nogil=True)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(nogil=True)(function)
+        return numba.njit(**options)(function)
+
+
+def in_place(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a function that makes no array, and so need count no references."""
+    return compiled(function, _nrt=False)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper of compiled functions that makes no array."""
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)

@@ -30,13 +30,14 @@ def updates() -> dict[str, float]:
 
     from symrl.learning.learners import Learner
     from symrl.learning.table import Table
+    from symrl.learning.training import shuffled_blocks
     from symrl.learning.world import RewardSource
 
     problem = symrl.load("avoid", {"N": 10})
     table = Table(symrl.synthesize(problem)._region.enumerated())
     size, discount = len(table.system.moves), problem.discount
     rng = np.random.default_rng(0)
-    played = np.concatenate([rng.permutation(size) for _ in range(10)])
+    played = np.concatenate([block for _ in range(10) for block in shuffled_blocks(size, rng)])
     samples = RewardSource(table.system, problem.reward).play(played)
     offsets, owners, landings = (array.tolist() for array in table.moves)
     first, states = table.worst_case.offsets.tolist(), table.worst_case.states.tolist()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symrl.arrays import Array
-from symrl.compiled import compiled
+from symrl.compiled import compiled, in_place, inlined
 from symrl.learning.table import Moves, Replies
 
 
@@ -39,7 +39,7 @@ def group_by(keys: Array, labels: Array, size: int) -> tuple[Array, Array]:
     return offsets[:-1], members
 
 
-@compiled(inline=True)
+@inlined
 def _reply_value(offsets: Array, states: Array, weights: Array, v: Array, node: int) -> float:
     if len(weights):
         total = 0.0
@@ -61,7 +61,7 @@ def node_values(replies: Replies, v: Array) -> Array:
     return values
 
 
-@compiled(inline=True)
+@inlined
 def _record(counts: Array, means: Array, squares: Array, base: int, reward: float) -> None:
     counts[base] += 1
     surprise = reward - means[base]
@@ -70,14 +70,14 @@ def _record(counts: Array, means: Array, squares: Array, base: int, reward: floa
         squares[base] += surprise * (reward - means[base])
 
 
-@compiled
+@in_place
 def record(seen: Rewards, bases: Array, samples: Array) -> None:
     counts, means, squares = seen
     for index in range(len(samples)):
         _record(counts, means, squares, bases[index], samples[index])
 
 
-@compiled
+@in_place
 def maximin_q(
     moves: Moves,
     replies: Replies,
@@ -106,11 +106,9 @@ def maximin_q(
             q[move] = new
             q_change = max(q_change, abs(new - old))
             state = np.uint32(owners[move])
-            best = max(new, v[state])
-            if new < old and old == v[state]:
-                best = new
-                for other in range(offsets[state], offsets[state + 1]):
-                    best = max(best, q[other])
+            best = new
+            for other in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+                best = max(best, q[other])
             v_change = max(v_change, abs(best - v[state]))
             v[state] = best
     changes[0], changes[1] = q_change, v_change
@@ -165,7 +163,7 @@ def sweep(
                     tail += 1
 
 
-@compiled
+@in_place
 def iterate(
     moves: Moves, replies: Replies, rewards: Array, v: Array, discount: float, rounds: int
 ) -> float:

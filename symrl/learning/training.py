@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from symrl.arrays import Array
 from symrl.learning.learners import Learner, Sweeping
 from symrl.learning.world import Opponent, RewardSource
 
-# Moves are shuffled within blocks of this size, which fit in the processor's cache.
-_BLOCK = 2**13
+# Moves are shuffled within blocks, and in runs of neighbours, which suits the processor's cache.
+_BLOCK, _RUN = 2**14, 16
 _LEAST_BUDGET = 20_000_000
 _SECONDS_BETWEEN_REPORTS = 0.25
 
@@ -28,6 +29,15 @@ class Convergence:
     @property
     def reached(self) -> bool:
         return self.error <= self.tolerance
+
+
+def shuffled_blocks(size: int, random: np.random.Generator) -> Iterator[Array]:
+    """The numbers below `size`, each once."""
+    for start in range(0, size, _BLOCK):
+        count = min(_BLOCK, size - start)
+        firsts = _RUN * random.permutation(count // _RUN + 2) - random.integers(_RUN)
+        numbers = (firsts[:, None] + np.arange(_RUN)).ravel()
+        yield start + numbers[(numbers >= 0) & (numbers < count)]
 
 
 class Training:
@@ -52,8 +62,7 @@ class Training:
         while not status.reached and samples < budget:
             random = np.random.default_rng([self.seed, passes])
             fresh = learner.seen.counts.max() == passes
-            for start in range(0, self.size, _BLOCK):
-                bases = start + random.permutation(min(_BLOCK, self.size - start))
+            for bases in shuffled_blocks(self.size, random):
                 if not fresh:
                     bases = bases[learner.seen.counts[bases] == passes]
                 while len(bases) and samples < budget:

@@ -211,7 +211,15 @@ def rebuilt(expr: Expr, args: Iterable[Expr]) -> Expr:
 
 def variables_of(roots: Iterable[Expr], ops: tuple[str, ...] = ("var", "next")) -> list[Variable]:
     """The variables that the expressions read, in order of appearance."""
-    return list(dict.fromkeys(expr.value for expr in walk(roots) if expr.op in ops))
+    found, seen, stack = [], set(), list(roots)[::-1]
+    while stack:
+        if (expr := stack.pop()) not in seen:
+            seen.add(expr)
+            if expr.args:
+                stack += expr.args[::-1]
+            elif expr.op in ops:
+                found.append(expr.value)
+    return list(dict.fromkeys(found))
 
 
 def primed(root: Expr) -> Expr:

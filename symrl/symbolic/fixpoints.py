@@ -94,17 +94,16 @@ def fair_region(arena: Arena, region: Bdd, sets: Sequence[Bdd]) -> Bdd:
 
 
 def shortest_path(arena: Arena, sources: Bdd, targets: Bdd, region: Bdd) -> list[Position] | None:
-    rings = [sources & region]
-    unseen = region & ~sources
-    while arena.is_empty(rings[-1] & targets):
-        rings.append(arena.after(rings[-1]) & unseen)
-        if arena.is_empty(rings[-1]):
+    """Sets of all that is within some distance make smaller BDDs than sets at exactly that one."""
+    rings = [targets & region]
+    while arena.is_empty(rings[-1] & sources):
+        rings.append(rings[-1] | (arena.before(rings[-1]) & region))
+        if rings[-1] == rings[-2]:
             return None
-        unseen &= ~rings[-1]
-    path = [arena.pick(rings.pop() & targets)]
+    path = [arena.pick(rings.pop() & sources)]
     while rings:
-        path.append(arena.pick(arena.before(arena.only(path[-1])) & rings.pop()))
-    return path[::-1]
+        path.append(arena.pick(arena.after(arena.only(path[-1])) & rings.pop()))
+    return path
 
 
 def lasso_from(

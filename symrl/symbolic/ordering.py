@@ -34,9 +34,11 @@ def bit_order(
     bundles = _bundles(variables, [*rules, *watched])
     number = {variable: index for index, bundle in enumerate(bundles) for variable in bundle}
 
+    number |= {variable.last: index for variable, index in number.items()}
+
     def support(roots: Iterable[Expr]) -> list[int]:
-        read = map(_original, ex.variables_of(roots))
-        return list(dict.fromkeys(number[variable] for variable in read if variable in number))
+        read = map(number.get, ex.variables_of(roots))
+        return [index for index in dict.fromkeys(read) if index is not None]
 
     reads = [support(register.expressions) for register in registers]
     clauses = [support([clause]) for clause in _clauses([*rules, *watched])]
@@ -64,9 +66,9 @@ def _clauses(roots: Iterable[Expr]) -> list[Expr]:
     """The parts below the outer conjunctions and disjunctions of long lists."""
 
     def is_clause(expr: Expr) -> bool:
-        if expr.op == "or":
+        if expr.op in ("or", "not"):
             return len(expr.args) <= 3 and all(arg.op != "and" for arg in expr.args)
-        return expr.op != "and" and expr.op not in ex.WRAPPERS
+        return expr.op not in ("and", "ite", *ex.WRAPPERS)
 
     return [expr for expr in ex.walk(roots, is_clause) if is_clause(expr)]
 

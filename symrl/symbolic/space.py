@@ -8,6 +8,7 @@ import importlib
 import sys
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from symrl import limits
@@ -46,29 +47,36 @@ class Space:
     def __init__(self, order: Sequence[Bit]) -> None:
         _release_unused_managers()
         self.manager = _dd.BDD(initial_cache_size=2**14) if ENGINE == "dd.cudd" else _dd.BDD()
-        self.manager.configure(reordering=ENGINE == "dd.cudd" and len(order) <= _SIFTED_BITS)
+        self.manager.configure(reordering=False)
         _MANAGERS.append((weakref.ref(self), self.manager))
         self.true, self.false = self.manager.true, self.manager.false
         self._names: dict[Bit, str] = {}
         self._bits: dict[str, Bit] = {}
         self._declare(order)
+        if ENGINE == "dd.cudd" and len(order) <= _SIFTED_BITS:
+            # The copies of a bit are renamed to each other all the time, so they move as one.
+            copies = (
+                list(bits) for _, bits in groupby(order, lambda b: (b.variable.name, b.place))
+            )
+            self.manager.group({self._names[bits[0]]: len(bits) for bits in copies if bits[1:]})
+            self.manager.configure(reordering=True, max_growth=1.05)
 
-    def _declare(self, bits: Sequence[Bit], level: int | None = None) -> None:
+    def _declare(self, bits: Sequence[Bit], on_top: bool = False) -> None:
         if len(self._names) + len(bits) > 3 * limits.STATE_BITS:
             raise LimitError(f"the state passes the limit of {limits.STATE_BITS} bits")
         for offset, bit in enumerate(bits):
             name = f"b{len(self._names)}"
             self._names[bit], self._bits[name] = name, bit
-            if level is None or ENGINE != "dd.cudd":
+            if not on_top or ENGINE != "dd.cudd":
                 self.manager.add_var(name)
             else:
-                self.manager.insert_var(name, level + offset)
+                self.manager.insert_var(name, offset)
 
-    def add(self, variable: Variable, level: int | None = None) -> None:
-        """Give bits to a new variable and its primed copy: at `level`, or else at the bottom."""
+    def add(self, variable: Variable, *, on_top: bool = False) -> None:
+        """Give bits to a new variable and its primed copy, at the bottom or on top."""
         if Bit(variable, 0) not in self._names:
             places = reversed(range(variable.width))
-            self._declare([Bit(variable, at, p) for at in places for p in (False, True)], level)
+            self._declare([Bit(variable, at, p) for at in places for p in (False, True)], on_top)
 
     def names(self, variables: Iterable[Variable], primed: bool = False) -> list[str]:
         """The names of the bits, least significant first."""

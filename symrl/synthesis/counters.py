@@ -77,7 +77,7 @@ class Counting:
 
     def _watched(self, arena: Arena, registers: list[Register]) -> Arena:
         for register in registers:
-            arena.space.add(register.variable, 2 * arena.layout.columns[0].width)
+            arena.space.add(register.variable, on_top=True)
         return arena.watched_by(registers)
 
     @cached_property
