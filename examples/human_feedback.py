@@ -49,9 +49,7 @@ def main(scripted: bool) -> None:
             break
         learner.tell(rating, weather.choice(learner.allowed()))
     result = learner.result()
-    print(
-        f"\nAfter {result.samples} ratings (verified: {result.verified}), in mild weather it does this:"
-    )
+    print(f"\nAfter {result.samples} ratings (verified: {result.verified}), in mild weather:")
     run = result.controller.start()
     for _ in range(10):
         print(f"  {run.act()}, to {run.state['degrees']} degrees")

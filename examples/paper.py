@@ -39,9 +39,8 @@ def figure_1() -> None:
 
 
 def table_1() -> None:
-    print(
-        "\nTable 1 (Example 1)\n   N  states  system's  least value    samples  paper's iterations  seconds"
-    )
+    print("\nTable 1 (Example 1)")
+    print("   N  states  system's  least value    samples  paper's iterations  seconds")
     for size, (states, system_states, iterations) in TABLE_1.items():
         start = time.perf_counter()
         result = symrl.learn(symrl.load("avoid", {"N": size}))
@@ -80,9 +79,8 @@ def examples_1_and_2(folder: Path) -> None:
     for bound in (tightest, None):
         result = symrl.learn(symrl.load("patrol"), bound=bound)
         name = f"{result.strategy}, bound {result.bound}"
-        print(
-            f"  {name}: values {result.value_min:.4f} to {result.value_max:.4f}, gap {result.gap:.4f}"
-        )
+        values = f"{result.value_min:.4f} to {result.value_max:.4f}"
+        print(f"  {name}: values {values}, gap {result.gap:.4f}")
         figure = values_of_all_states(result, f"Example 2, N = 4 ({name})")
         figure.savefig(folder / f"example-2-{result.strategy}.png")
 
@@ -115,7 +113,8 @@ def table_3(folder: Path) -> None:
     for bound, published in TABLE_3.items():
         result, counted = results[bound], symrl.learn(with_counter(bound))
         print(
-            f"  {bound:>5}  {published:.4f}  {result.value_max:>7.4f}  {counted.value_max:>19.4f}  {result.samples:>7,}"
+            f"  {bound:>5}  {published:.4f}  {result.value_max:>7.4f}"
+            f"  {counted.value_max:>19.4f}  {result.samples:>7,}"
         )
         require(
             max(abs(r.value_max - published) for r in (result, counted)) < 1e-3, f"bound {bound}"

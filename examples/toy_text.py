@@ -95,6 +95,6 @@ if __name__ == "__main__":
                 )
             faults, successes = train(env, task, shielded)
             print(
-                f"  {'with' if shielded else 'without':<7} the shield: {faults:>5} faults; arrives in "
-                f"{np.mean(successes):.0%} of all episodes, {np.mean(successes[-100:]):.0%} of the last 100"
+                f"  {'shielded' if shielded else 'bare':<8} {faults:>5} faults; arrives in "
+                f"{np.mean(successes):.0%} of all, {np.mean(successes[-100:]):.0%} of the last 100"
             )

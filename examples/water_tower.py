@@ -1,7 +1,7 @@
 """A pump that is cheap to run and never lets the town go dry. `symrl examples .` copies its file.
 
-The pump's heat, the tank's reserve and capacity are safety. Provided that the town keeps having
-evening peaks, the tank must also be flushed and topped up again and again. Power costs most at dusk.
+The pump's heat, the tank's reserve and its capacity are safety. As long as evening peaks keep
+coming, the tank must also be flushed and topped up again and again. Power costs most at dusk.
 """
 
 from __future__ import annotations
@@ -13,9 +13,7 @@ import symrl
 if __name__ == "__main__":
     result = symrl.learn(symrl.load("tank"), epsilon=0.5, learner="sweeping")
     print(f"{result.states:,} states; verified: {result.verified}; {result.patience}")
-    print(
-        f"worst-case cost {-result.value_min:.1f}; no winning strategy is below {-result.upper_bound:.1f}"
-    )
+    print(f"worst-case cost {-result.value_min:.1f}, and none is below {-result.upper_bound:.1f}")
     run, town = result.controller.start(), random.Random(0)
     for _ in range(24):
         action = run.act()

@@ -19,7 +19,8 @@ _STEPS = {"a'": "(X a)", "(a + b < a' + b')": "((!a & !b & X(a | b)) | ((a xor b
 def _boolean(rng, depth=1):
     if not depth or rng.random() < 0.55:
         return rng.choice(["a", "b", "c", "!a", "!b", "!c"])
-    return f"({_boolean(rng, depth - 1)} {rng.choice(['&', '|', '|', '->'])} {_boolean(rng, depth - 1)})"
+    left, op = _boolean(rng, depth - 1), rng.choice(["&", "|", "|", "->"])
+    return f"({left} {op} {_boolean(rng, depth - 1)})"
 
 
 def _step(rng):

@@ -41,7 +41,7 @@ def rounds_model(ins, outs, moore):
 
 
 class Solved:
-    """A node is (state, automaton state, priority). The highest priority seen for ever must be even."""
+    """A node is (state, automaton state, priority). The highest to recur must be even."""
 
     def __init__(self, model, formula):
         self.model = model

@@ -152,7 +152,8 @@ print(sorted({"numba", "numpy", "spot"} & set(sys.modules)))
 
 
 def test_a_solver_that_exits_with_1_is_not_called_unrealizable():
-    code = "import os; from symrl.cli.supervisor import supervise; print(supervise(lambda _: os._exit(1), None, None))"
+    code = "import os; from symrl.cli.supervisor import supervise\n"
+    code += "print(supervise(lambda _: os._exit(1), None, None))"
     assert python(code).stdout == "3\n"
 
 

@@ -94,7 +94,8 @@ def test_a_shielded_learner_never_fails_and_learns_to_arrive(task):
 
 def test_the_benchmarks_problems_are_realizable_for_both_solvers(tmp_path):
     assert "realizable: yes" in example("benchmarks/omega_peer.py", "patrol", "4")
-    code = "import sys; sys.path.append(sys.argv[1]); import problems; print(problems.arbiter(3).structured_slugs())"
+    code = "import sys; sys.path.append(sys.argv[1]); import problems\n"
+    code += "print(problems.arbiter(3).structured_slugs())"
     (path := tmp_path / "a.structuredslugs").write_text(
         python(code, ROOT / "examples" / "benchmarks").stdout
     )

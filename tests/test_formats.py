@@ -123,7 +123,8 @@ def test_tlsf_semantics_are_those_of_its_formula(semantics, tmp_path):
             rng.choice(["true", f"G F ({rng.choice(now)})", f"F G ({rng.choice(now)})"])
             for _ in "ab"
         )
-        body = f"INITIALLY {{{ie};}} PRESET {{{ps};}} REQUIRE {{{re_};}} ASSERT {{{as_};}} ASSUME {{{ae};}} GUARANTEE {{{gs};}}"
+        body = f"INITIALLY {{{ie};}} PRESET {{{ps};}} REQUIRE {{{re_};}} ASSERT {{{as_};}}"
+        body += f" ASSUME {{{ae};}} GUARANTEE {{{gs};}}"
         assumed = f"(G ({re_}) & ({ae}))"
         owed = (
             f"(({as_}) W !({re_})) & ({assumed} -> ({gs}))"

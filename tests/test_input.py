@@ -137,7 +137,7 @@ def test_files_and_games_past_a_limit_are_refused(tmp_path):
         load_text(tmp_path, "huge.hoa", sample(".hoa").replace("States: 2", "States: 2000000000"))
     with pytest.raises(symrl.LimitError, match="48 bits"):
         symrl.load("avoid", {"N": 2**60})
-    with pytest.raises(symrl.LimitError, match=r"has 2,199,[\d,]{7} states.*shield_env"):
+    with pytest.raises(symrl.LimitError, match=r"has 2,199,016,968,192 states.*shield_env"):
         symrl.learn(symrl.load("avoid", {"N": 1024}))
 
 

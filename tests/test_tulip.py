@@ -25,7 +25,8 @@ def random_spec(rng, moore, plus_one, qinit, ranges):
             left, middle, right = (
                 f"{rng.choice(['', '!'])}({rng.choice(atoms)})" for _ in range(3)
             )
-            return f"{left} {rng.choice(['|', '->', '<->'])} {middle} {rng.choice(['|', '|', '->', '&'])} {right}"
+            first, second = rng.choice(["|", "->", "<->"]), rng.choice(["|", "|", "->", "&"])
+            return f"{left} {first} {middle} {second} {right}"
 
         return [clause() for _ in range(rng.randint(0, most))]
 
@@ -52,7 +53,7 @@ def test_verdicts_equal_tulips(moore, plus_one, qinit):
     rng, verdicts = random.Random(repr((moore, plus_one, qinit))), set()
     for number in range(24):
         widen = bool(number % 2)
-        ranges = [(0, 2), (-1, 2), ["p", "q", "r"]] if widen else [(0, 3), (-2, 1), ["p", "q"]]
+        ranges = [(0, 2), (-1, 2), ["p", "q", "r"]] if widen else [(0, 3), (0, 3), ["p", "q"]]
         given = random_spec(rng, moore, plus_one, qinit, ranges)
         problem, expected = (
             from_tulip(given, widen_ranges=widen, reward="o'"),

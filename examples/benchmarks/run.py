@@ -74,7 +74,10 @@ def synthesize(bench: Bench) -> Iterator[Row]:
         theirs = bench.by_slugs(source, "--extractExplicitPermissiveStrategy")
         ours = bench.symrl("synthesize", "avoid", "--set", "N=10")
         yield faster("synthesize, Example 1, N = 10", ours, "slugs", theirs, 10)
-        code = "import symrl; print(len(symrl.synthesize(symrl.load('avoid', {'N': 10}))._region.enumerated()))"
+        code = (
+            "import symrl; strategy = symrl.synthesize(symrl.load('avoid', {'N': 10}));"
+            "print(len(strategy._region.enumerated()))"
+        )
         listed = measure(sys.executable, "-c", code, times=3, expect="19440")
         yield faster("the same, with enumeration", listed, "slugs", theirs, None)
 

@@ -136,7 +136,9 @@ class _Builder:
         if formula.horizon == ex.FUTURE:
             if (parts := shapes.conjuncts(formula)) != [formula]:
                 return self._all(parts)
-            if shapes.pushed(formula).op == "or":
+            if (top := shapes.pushed(formula)).op == "not":
+                return acc.complement(self.condition(top.args[0]))
+            if top.op == "or":
                 return acc.complement(self._all(shapes.conjuncts(ex.negation(formula))))
         return self.by_spot(formula)
 
@@ -153,11 +155,8 @@ class _Builder:
         kept = self._kept(ex.all_of(checks))
         joined = acc.conjunction([kept, *conditions.values()])
         if joined is None:
-            involved = [
-                acc.as_formula(conditions[part]) if part.op == "automaton" else part
-                for part in others
-                if not acc.is_simple(conditions[part])
-            ]
+            # The rest is Streett-like. Spot gets only the conditions, over the sets as atoms.
+            involved = [acc.as_formula(c) for c in conditions.values() if not acc.is_simple(c)]
             simple = filter(acc.is_simple, conditions.values())
             joined = acc.conjunction([kept, *simple, self.by_spot(ex.all_of(involved))])
         assert joined is not None

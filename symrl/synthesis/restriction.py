@@ -51,7 +51,7 @@ class Restriction:
         return self.bound is None
 
     def closed_loops(self, scores: Array, spread: float, discount: float) -> Iterator[ClosedLoop]:
-        """Play by `scores`, one for each move of the system. No two values differ by more than `spread`.
+        """Play by `scores`, one for each system move. Values differ by `spread` at most.
 
         With counters to choose, the bound grows from loop to loop. The last one is sure to be
         within epsilon, and an earlier one, which is smaller, often is too.

@@ -41,13 +41,11 @@ class Unfolding:
         self._safe = diagram_of(solved.arena.space, solved.region, solved.arena.layout.index, {})
 
     def closed_loop(self, bound: int, scores: Array) -> tuple[Machine, Array]:
-        """`scores` ranks the system's moves in `winning`. Also return each new move's origin there."""
-        tracked, too_large = (
-            self._tracked,
-            LimitError(
-                f"the controller passes the limit of {self._max_states:,} states; use a larger "
-                "--epsilon, or raise --max-states"
-            ),
+        """`scores` ranks the system's moves in `winning`. Also return each move's origin there."""
+        tracked = self._tracked
+        too_large = LimitError(
+            f"the controller passes the limit of {self._max_states:,} states; use a larger "
+            "--epsilon, or raise --max-states"
         )
         if len(tracked) * bound**self._counting.size >= 2**63:
             raise too_large
@@ -58,8 +56,8 @@ class Unfolding:
         keys, offsets, moves, targets = follow(
             self._safe.nodes, self._counters[0].size,
             tracked.positions.astype(np.int64), lows, tracked.offsets, tracked.targets,
-            tracked.initial, tracked.owned_by("system"), np.append(scores, 0.0)[self._own_number], self._events, bound,
-            self._max_states,
+            tracked.initial, tracked.owned_by("system"), np.append(scores, 0.0)[self._own_number],
+            self._events, bound, self._max_states,
         )  # fmt: skip
         if len(offsets) <= len(keys):
             raise too_large
