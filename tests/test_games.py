@@ -111,6 +111,25 @@ def test_a_graph_whose_turns_do_not_alternate():
         symrl.Game.from_graph(graph, ["s"])
 
 
+def test_nodes_may_be_numbers_or_look_like_operators():
+    graph = nx.DiGraph([(1, "F"), ("F", 1), (1, 1)])
+    nx.set_node_attributes(graph, "system", "player")
+    problem = symrl.Problem(symrl.Game.from_graph(graph, [1]), "G F node = F", "node' = 1")
+    run = symrl.learn(problem, bound=2).controller.start({"node": 1})
+    assert [run.act() for _ in range(4)] == ["1", "F", "1", "F"]
+
+
+def test_a_choice_too_large_to_list_can_still_be_played():
+    play = symrl.synthesize(
+        symrl.Problem(symrl.Rounds({"i": (0, 2**30)}, {"o": (0, 2**30)}), "G o = i")
+    ).start()
+    assert play.player == "environment"
+    with pytest.raises(symrl.LimitError, match="one at a time"):
+        play.allowed()
+    play.observe({"i": 123_456_789})
+    assert play.allowed() == [{"o": 123_456_789}]
+
+
 def test_a_state_wider_than_a_machine_word():
     names = [f"v{n}" for n in range(3)]
     game = symrl.Game(

@@ -152,6 +152,14 @@ def test_a_checkpoint_of_something_else_is_refused_and_kept(tmp_path):
     )
 
 
+def test_moves_played_under_a_smaller_bound_are_learned_again(tmp_path):
+    problem, path = symrl.load("revisit"), tmp_path / "run.checkpoint"
+    symrl.learn(problem, bound=4, checkpoint=path)
+    result = symrl.learn(problem, bound=20, checkpoint=path)
+    assert result.converged
+    assert (result.value_max, result.value_min) == pytest.approx((9.8616, 8.8291), abs=1e-4)
+
+
 def test_a_checkpoint_of_format_1_resumes(tmp_path):
     path = tmp_path / "copy"
     path.write_bytes((FIXTURES / "revisit-v1.checkpoint").read_bytes())

@@ -17,7 +17,7 @@ from symrl.cli import status
 DEPENDENT = "SYMRL_DEPENDENT"
 
 _POLL_SECONDS = 0.01
-_GRACE_SECONDS = 0.5
+_GRACE_SECONDS = 0.6
 _SAVING_SECONDS = 60.0
 _SAVING = 255
 _PR_SET_PDEATHSIG = 1
@@ -72,7 +72,15 @@ def _be_child(work: Callable[[Channel], int], channel: Channel, parent: int) -> 
             channel.send(_SAVING)
         raise KeyboardInterrupt
 
-    code = status.INTERRUPTED
+    def raise_again(lost: sys.UnraisableHookArgs) -> None:
+        # An interruption that lands in a finalizer, or in a callback of the compiler, is dropped.
+        if isinstance(lost.exc_value, KeyboardInterrupt):
+            signal.signal(signal.SIGALRM, signal.default_int_handler)
+            signal.setitimer(signal.ITIMER_REAL, _POLL_SECONDS)
+        else:
+            sys.__unraisablehook__(lost)
+
+    code, sys.unraisablehook = status.INTERRUPTED, raise_again
     try:
         signal.signal(signal.SIGINT, interrupt)
         _die_with(parent)

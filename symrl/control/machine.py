@@ -62,6 +62,9 @@ class Machine:
     def position(self, node: int) -> Position:
         return tuple(self.positions[node].tolist())
 
+    def can_move(self, node: int) -> bool:
+        return bool(self.offsets[node] < self.offsets[node + 1])
+
     def moves(self, node: int, action: int | None = None) -> dict[int, int]:
         part = slice(self.offsets[node], self.offsets[node + 1])
         return dict(zip(self.actions[part].tolist(), self.targets[part].tolist(), strict=True))

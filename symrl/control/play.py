@@ -21,6 +21,8 @@ class Graph(Protocol):
 
     def position(self, node: Any) -> Position: ...
 
+    def can_move(self, node: Any) -> bool: ...
+
     def moves(self, node: Any, action: int | None = None) -> Mapping[int, Any]:
         """Where each action leads. It may leave out all but `action`, if that is given."""
 
@@ -72,7 +74,7 @@ class Play:
     def player(self) -> Player | None:
         """Who is to move, or None if the play has ended."""
         player = self._stage.player
-        return player if player == "system" or self._graph.moves(self._node) else None
+        return player if player == "system" or self._graph.can_move(self._node) else None
 
     @property
     def ending(self) -> str | None:

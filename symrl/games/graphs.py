@@ -30,6 +30,10 @@ class GraphGame(Game):
         declared.claim("node", "the graph's variable")
         self.scope = declared.scope
         self.scope.add_variable(self._node)
+        # A node called F must not hide the operator. `node = F` finds the node all the same.
+        for name in self._node.symbols:
+            if name in ("G", "F", "X") or name.lower() in ("true", "false"):
+                del self.scope.names[name]
         owners, labelled = {}, defaultdict(list)
         for node, attributes in graph.nodes(data=True):
             with placed(f"node {node!r}"):

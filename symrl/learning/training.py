@@ -54,17 +54,18 @@ class Training:
     ) -> Convergence:
         """Play until the test of convergence passes, or `budget` samples have been taken."""
         learner, samples = self.learner, self.learner.samples
-        # Counts differ by at most one, unless they come from a checkpoint of another table.
-        passes = int(learner.seen.counts.min()) if self.size else 0
+        counts = learner.seen.counts
+        # Within a pass, counts differ by one at most. Those from another table start a new pass.
+        inherited = counts.copy() if self.size and np.ptp(counts) > 1 else 0
+        passes = int((counts - inherited).min()) if self.size else 0
         budget = budget or self._default_budget()
         status = Convergence(math.inf if self.size else 0, tolerance or learner.default_tolerance())
         next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
         while not status.reached and samples < budget:
             random = np.random.default_rng([self.seed, passes])
-            fresh = learner.seen.counts.max() == passes
+            waiting = counts - inherited == passes
             for bases in shuffled_blocks(self.size, random):
-                if not fresh:
-                    bases = bases[learner.seen.counts[bases] == passes]
+                bases = bases[waiting[bases]]
                 while len(bases) and samples < budget:
                     rewards = self.source.play(bases[: budget - samples])
                     learner.take(bases, rewards)
@@ -73,7 +74,7 @@ class Training:
                     if time.monotonic() > next_report:
                         report(samples)
                         next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-            if learner.seen.counts.min() > passes:
+            if (counts - inherited).min() > passes:
                 passes += 1
                 if self.opponent:
                     learner.observed[self.opponent.play(random)] += 1

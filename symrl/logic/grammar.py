@@ -135,6 +135,10 @@ class _Reader:
 
     def _number(self, token: re.Match[str]) -> int:
         digits, offset = token["number"], token.start("number")
+        # The nodes of a graph are often numbers.
+        if (left := self.parser.left_operand()) and digits in left.symbols:
+            self.parser.operand(operators.symbol(digits), offset)
+            return token.end()
         with self.source.at(offset):
             value = whole_number(digits) if digits.isdigit() else float(digits)
             if isinstance(value, float) and not (self.real and math.isfinite(value)):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 
 from symrl.games.layout import Position
 from symrl.logic.variables import Player
@@ -37,10 +38,12 @@ def racing_waves(arena: Arena, targets: Bdd) -> Iterator[Bdd]:
             return
 
 
+def last(sets: Iterable[Bdd]) -> Bdd:
+    return deque(sets, maxlen=1)[0]
+
+
 def reachable(arena: Arena, sources: Bdd, region: Bdd) -> Bdd:
-    for reached in waves(arena, sources, region):  # noqa: B007
-        pass
-    return reached
+    return last(waves(arena, sources, region))
 
 
 def leading_to(arena: Arena, targets: Bdd, region: Bdd) -> Bdd:

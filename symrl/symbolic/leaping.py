@@ -7,35 +7,32 @@ at once. The result is exact.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count, islice
 
 from symrl.logic import expr as ex
 from symrl.logic.operators import apply
 from symrl.logic.variables import Variable
 from symrl.symbolic.arena import Arena
-from symrl.symbolic.fixpoints import waves
+from symrl.symbolic.fixpoints import last, waves
 from symrl.symbolic.space import Bdd
 
 _FIRST_WAVES = 16
 _PERIODS = (2, 2, 2, 12, 2, 12, 60, 840)
 
 
-def reachable_with_counters(
-    arena: Arena, sources: Bdd, region: Bdd, counters: Sequence[Variable]
-) -> Bdd:
+def strides(arena: Arena, sources: Bdd, region: Bdd, counters: Sequence[Variable]) -> Iterator[Bdd]:
+    """Ever larger sets of what `sources` reach inside `region`. The last one is all of it."""
     reached = sources
     for attempt in count():
-        patience = _FIRST_WAVES << attempt
-        for seen, reached in enumerate(islice(waves(arena, reached, region), patience), 1):  # noqa: B007, B020
-            pass
-        if seen < patience:
-            break
+        onward = waves(arena, reached, region)
+        yield (reached := last(islice(onward, _FIRST_WAVES << attempt)))
+        if next(onward, None) is None:
+            return
         for counter in reversed(counters):
             others = [other for other in counters if other is not counter]
             period = _PERIODS[attempt % len(_PERIODS)]
             reached |= _leap(arena, reached, region, counter, period, others)
-    return reached
 
 
 def _leap(
@@ -72,7 +69,7 @@ def _leap(
     returning, earlier = layer(reached, start), space.false
     while returning != earlier:
         earlier = returning
-        onward = reachable_with_counters(arena, returning & between(start, start), window, others)
+        onward = last(strides(arena, returning & between(start, start), window, others))
         returning &= layer(onward, start + period)
     phase = apply("mod", [ex.read(counter), ex.number(period)])
     in_step = encoder.truth(ex.node("eq", (phase, ex.number(start % period))))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import atexit
-import gc
 import importlib
 import sys
 import weakref
@@ -210,4 +209,7 @@ def _release_unused_managers() -> None:
 
 @atexit.register
 def _outlive_every_node() -> None:
-    gc.freeze()
+    import ctypes
+
+    for _, manager in _MANAGERS:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(manager))

@@ -16,13 +16,15 @@ from symrl.errors import (
 from symrl.games.layout import Layout, Position
 from symrl.logic.variables import Action, State, Variable, encode_state
 from symrl.symbolic.arena import Arena
-from symrl.symbolic.leaping import reachable_with_counters
+from symrl.symbolic.fixpoints import last
+from symrl.symbolic.leaping import strides
 from symrl.symbolic.space import Bdd
 
 if TYPE_CHECKING:
     from symrl.control.machine import Machine
 
 _CACHED_MOVES = 100_000
+_FEW_ACTIONS = 64
 
 
 class Region:
@@ -39,7 +41,15 @@ class Region:
 
     @cached_property
     def reached(self) -> Bdd:
-        return reachable_with_counters(self.arena, self.arena.initial, self.inside, self.counters)
+        return last(strides(self.arena, self.arena.initial, self.inside, self.counters))
+
+    def exceeds(self, states: int) -> bool:
+        """Whether `size` is larger. A yes often comes long before the exact size would."""
+        for reached in strides(self.arena, self.arena.initial, self.inside, self.counters):
+            if self.arena.count(reached) > states:
+                return True
+        self.reached = reached
+        return False
 
     @cached_property
     def size(self) -> int:
@@ -52,9 +62,18 @@ class Region:
     def position(self, node: Position) -> Position:
         return node
 
+    def can_move(self, node: Position) -> bool:
+        if self._is_listed(node):
+            return bool(self.moves(node))
+        return not self.arena.is_empty(self.arena.after(self.arena.only(node)) & self.inside)
+
+    def _is_listed(self, node: Position) -> bool:
+        """Whether it is cheaper to list and keep all moves than to ask about one."""
+        return self.layout.stages[node[0]].action_count <= _FEW_ACTIONS
+
     def moves(self, node: Position, action: int | None = None) -> dict[int, Position]:
         if node not in self._moves:
-            if action is not None and self.layout.stages[node[0]].action_count > 64:
+            if action is not None and not self._is_listed(node):
                 return self.arena.moves(node, self.inside, action)
             if self._cached > _CACHED_MOVES:
                 self._moves, self._cached = {}, 0

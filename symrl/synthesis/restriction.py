@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from symrl.arrays import Array, offsets_of
 from symrl.control.machine import Machine
 from symrl.errors import InputError, LimitError, require_whole
 from symrl.synthesis.counters import Counting
-from symrl.synthesis.strategy import synthesize, winning_moves
+from symrl.synthesis.strategy import Strategy, synthesize, winning_moves
 from symrl.synthesis.unfolding import Unfolding
 from symrl.synthesis.verdict import Verdict
 
@@ -95,21 +96,27 @@ def restrict(
     may_defer: bool = True,
 ) -> Restriction:
     """Extract a strategy and enumerate its game. Without `may_defer`, every play there wins."""
-    notes: tuple[str, ...] = ()
     max_states = require_whole("max_states", max_states, 1, limits.MOST_STATES)
     if verdict._product.arena.is_empty(verdict._product.arena.initial):
         raise InputError("game.init: there is no initial state, so there is nothing to learn")
-    if verdict.reactive_safety or epsilon is None:
-        strategy = synthesize(verdict, bound=bound)
-        try:
-            machine = strategy._region.enumerated(max_states)
-            return Restriction(verdict, machine, strategy.kind, strategy.bound, epsilon, max_states)
-        except LimitError:
-            if verdict.reactive_safety or bound is not None or not may_defer:
-                raise
+
+    def within(strategy: Strategy) -> Restriction:
+        machine = strategy._region.enumerated(max_states)
+        return Restriction(verdict, machine, strategy.kind, strategy.bound, epsilon, max_states)
+
+    if verdict.reactive_safety or bound is not None or not may_defer:
+        return within(synthesize(verdict, bound=bound))
+    winning, notes = winning_moves(verdict), tuple[str, ...]()
+    if epsilon is None and winning.size <= max_states:
+        strategy = synthesize(verdict)
+        # The moves can pass their limit where the states do not.
+        with contextlib.suppress(LimitError):
+            if not strategy._region.exceeds(max_states):
+                return within(strategy)
         notes = (
-            f"the permissive game, of {strategy.states:,} states, is too large to enumerate; "
-            "learning took the route of --epsilon, on the winning region",
+            "the permissive game is too large to enumerate, so learning took the route of "
+            "--epsilon, on the winning region",
         )
-    machine = winning_moves(verdict).enumerated(max_states)
-    return Restriction(verdict, machine, None, None, epsilon, max_states, notes)
+    return Restriction(
+        verdict, winning.enumerated(max_states), None, None, epsilon, max_states, notes
+    )
