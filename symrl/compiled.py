@@ -24,4 +24,4 @@ def in_place(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper of compiled functions that makes no array."""
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+    return compiled(function, _nrt=False, forceinline=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 from itertools import islice
+from numbers import Real
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def require_whole(name: str, value: object, least: int, most: int = 2**63 - 1) -
 
 def require_positive(name: str, value: object) -> float:
     """Return an argument that must be a finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1e300:
         raise InputError(f"{name} must be a number above 0, not {value!r}")
     return float(value)
 

@@ -8,6 +8,7 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 
 from symrl.errors import InputError
 from symrl.games.declarations import as_text
@@ -66,18 +67,18 @@ class Problem:
         return changed
 
     def _set_reward(self, reward: object, discount: object, place: str) -> None:
-        if isinstance(discount, bool) or not isinstance(discount, int | float):
+        if isinstance(discount, bool) or not isinstance(discount, Real):
             raise InputError(f"discount: expected a number, not {discount!r}")
-        if not 0 <= discount < 1:
+        if not 0 <= float(discount) < 1:
             raise InputError(f"discount: must be at least 0 and below 1, not {discount}")
         self.discount = float(discount)
         self.reward: Expr | RewardFunction | None
         if reward is None or isinstance(reward, Expr) or callable(reward):
             self.reward = reward
         else:
-            self.reward = self.move_expression(as_text(reward, place), "system", place)
+            self.reward = self._move_expression(as_text(reward, place), "system", place)
 
-    def move_expression(self, text: str, player: Player, place: str) -> Expr:
+    def _move_expression(self, text: str, player: Player, place: str) -> Expr:
         """Parse a real-valued expression over a move of `player`."""
         scope = Scope(names=self.game.scope.names)
         if isinstance(self.game, Game) and "action" not in scope.names:
@@ -92,6 +93,12 @@ class Problem:
     @property
     def formula(self) -> Expr:
         return ex.all_of(requirement.formula for requirement in self.requirements)
+
+    def to_hoa(self) -> str:
+        """The spec as a deterministic parity automaton."""
+        from symrl.formats.hoa import monitor_automaton
+
+        return monitor_automaton(self).to_str("hoa") + "\n"
 
     @cached_property
     def fingerprint(self) -> str:

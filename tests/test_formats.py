@@ -14,7 +14,6 @@ from samples import SAMPLES, sample
 
 import symrl
 from symrl.formats.dot import monitor_to_dot
-from symrl.formats.hoa import monitor_to_hoa
 
 
 @pytest.mark.parametrize(("path", "row"), corpus_rows("slugs") + corpus_rows("syntcomp"))
@@ -105,7 +104,7 @@ def tlsf(folder, body, semantics="Mealy"):
     ],
 )
 def test_tlsf_precedence(text, meaning, tmp_path):
-    exported = spot.automaton(monitor_to_hoa(tlsf(tmp_path, f"GUARANTEE {{ {text}; }}")))
+    exported = spot.automaton(tlsf(tmp_path, f"GUARANTEE {{ {text}; }}").to_hoa())
     assert spot.are_equivalent(exported, spot.translate(meaning))
 
 
@@ -220,15 +219,13 @@ def test_any_deterministic_automaton_stands_for_its_formula(tmp_path):
 
 def test_an_exported_monitor_is_the_same_problem(tmp_path):
     problem = bare("G (r -> F g) & G F !g", "idle r", "g")
-    again = load_text(tmp_path, "monitor.hoa", monitor_to_hoa(problem))
+    again = load_text(tmp_path, "monitor.hoa", problem.to_hoa())
     assert ([v.name for v in again.game.outputs], len(again.game.inputs)) == (["g"], 2)
-    assert spot.are_equivalent(
-        spot.automaton(monitor_to_hoa(again)), spot.translate("G(r -> Fg) & GF!g")
-    )
+    assert spot.are_equivalent(spot.automaton(again.to_hoa()), spot.translate("G(r -> Fg) & GF!g"))
 
 
 def test_an_automaton_in_a_problem_file(tmp_path):
-    (tmp_path / "spec.hoa").write_text(monitor_to_hoa(symrl.load("patrol")))
+    (tmp_path / "spec.hoa").write_text(symrl.load("patrol").to_hoa())
     text = re.sub(
         r"(?s)ltl = \[.*?\n\]",
         'hoa = "spec.hoa"\nltl = "G F x = 1 -> G F y = 1"',

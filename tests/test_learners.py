@@ -83,6 +83,13 @@ def test_a_reward_expression_that_divides_by_zero_is_refused():
         symrl.learn(symrl.load("avoid", reward="1.0 / x"))
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1e12])
+def test_the_size_of_the_rewards_does_not_matter(scale):
+    result = symrl.learn(symrl.load("avoid", reward=f"{scale!r} * diagonal'"))
+    assert result.converged
+    assert result.value_min / scale == pytest.approx(7.29)
+
+
 @pytest.mark.parametrize("discount", [0, 0.999])
 def test_extreme_discounts(discount):
     result = symrl.learn(symrl.Problem(FIELDS, "true", "2 * (action = stay)", discount))

@@ -43,6 +43,13 @@ def test_convergence_ends_at_the_last_sample(controller):
     assert line.get_xdata()[-1] == controller.about["samples"]
 
 
+def test_a_game_of_rounds_is_drawn_over_what_its_controller_looks_at():
+    controller = symrl.load_controller(FIXTURES / "grant-v1.npz")
+    assert pictures.plot_values(controller).axes[0].images[0].get_array().shape == (1, 2)
+    with pytest.raises(symrl.InputError, match="does not look at g"):
+        pictures.plot_policy(controller, "r", "g")
+
+
 def test_an_unknown_variable_is_refused(controller):
     with pytest.raises(symrl.InputError, match="no variable 'xx'; did you mean"):
         pictures.plot_values(controller, "xx")

@@ -57,7 +57,8 @@ class Bench:
 
 def faster(work: str, ours: Measured, peer: str, theirs: Measured, target: float | None) -> Row:
     ratio = theirs.seconds / ours.seconds
-    result = f"{'' if theirs.finished else 'over '}{ratio:.1f}x faster"
+    result = f"{ratio:.1f}x faster" if ratio >= 1 else f"{1 / ratio:.1f}x slower"
+    result = result if theirs.finished else f"over {result}"
     return (
         work,
         str(ours),

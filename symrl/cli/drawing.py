@@ -12,14 +12,14 @@ from symrl.control.archive import replacing
 from symrl.control.controller import load_controller
 from symrl.errors import InputError, UnrealizableError
 from symrl.formats.dot import monitor_to_dot
-from symrl.formats.hoa import monitor_to_hoa
 
 
 def export(arguments: Namespace) -> int:
     require_writable("--out", arguments.out, arguments.problem)
     form = arguments.format or ("dot" if (arguments.out or "").endswith((".dot", ".gv")) else None)
     if arguments.what == "monitor":
-        text = (monitor_to_dot if form == "dot" else monitor_to_hoa)(problem_from(arguments))
+        problem = problem_from(arguments)
+        text = monitor_to_dot(problem) if form == "dot" else problem.to_hoa()
     elif form == "hoa":
         raise InputError(f"only a monitor can be written as HOA; a {arguments.what} is DOT")
     elif arguments.what == "controller":

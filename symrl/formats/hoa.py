@@ -86,7 +86,3 @@ def monitor_automaton(problem: Problem) -> Any:
         return automata.readable_automaton(problem.formula)
     names = [variable.name for variable in game.variables]
     return automata.readable_automaton(problem.formula, names, names[len(game.inputs) :])
-
-
-def monitor_to_hoa(problem: Problem) -> str:
-    return monitor_automaton(problem).to_str("hoa") + "\n"

@@ -110,7 +110,7 @@ class Keeper(Checkpoint):
         super().__init__(learner, identity)
         self._path, self._progress, self._saved_at = path, progress, time.monotonic()
 
-    def report(self, samples: int) -> None:
+    def _report(self, samples: int) -> None:
         if self._progress:
             history = self._learner.history
             self._progress(samples, history[-1][1] if history else None)
@@ -119,14 +119,14 @@ class Keeper(Checkpoint):
             self._saved_at = time.monotonic()
 
     @contextmanager
-    def keeping(self) -> Iterator[None]:
-        """Resume from the file, and save to it however the work ends."""
+    def keeping(self) -> Iterator[Callable[[int], None]]:
+        """Resume from the file, and save to it however the work ends. Yield what to report to."""
         if self._path is not None:
             # A first save finds out now, and not after hours, that the file cannot be written.
             (self.restore if Path(self._path).exists() else self.save)(self._path)
         try:
-            self.report(self._learner.samples)
-            yield
+            self._report(self._learner.samples)
+            yield self._report
         except KeyboardInterrupt:
             raise Interrupted(self) from None
         finally:

@@ -103,8 +103,9 @@ class Learner:
         counts, means, squares = self.seen
         scale = max(np.abs(means).max(initial=0), math.sqrt(squares.sum() / max(counts.sum(), 1)))
         scale /= 1 - self.discount
-        # Rounding alone moves values that are very large.
-        floor = max(EXACT_TOLERANCE, 8 * np.finfo(float).eps * scale / (1 - self.discount))
+        # Small values need a finer tolerance, and rounding alone moves very large ones.
+        rounding = 8 * np.finfo(float).eps * scale / (1 - self.discount)
+        floor = max(EXACT_TOLERANCE * min(scale or 1, 1), rounding)
         return float(max(floor, NOISY_SHARE * scale * self.noisy))
 
     def sampling_error(self) -> float:

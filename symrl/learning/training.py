@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from symrl.arrays import Array
-from symrl.learning.learners import Learner, Sweeping
+from symrl.learning.learners import Sweeping
+from symrl.learning.settings import Settings
+from symrl.learning.table import Table
 from symrl.learning.world import Opponent, RewardSource
 
 # Moves are shuffled within blocks, and in runs of neighbours, which suits the processor's cache.
@@ -43,26 +45,25 @@ def shuffled_blocks(size: int, random: np.random.Generator) -> Iterator[Array]:
 class Training:
     """Plays in passes. A pass plays each base move once, in an order that the seed fixes."""
 
-    def __init__(
-        self, learner: Learner, source: RewardSource, opponent: Opponent | None, seed: int
-    ) -> None:
-        self.learner, self.source, self.opponent, self.seed = learner, source, opponent, seed
-        self.size = len(learner.seen.counts)
+    def __init__(self, table: Table, settings: Settings) -> None:
+        self.settings, self.source = settings, RewardSource(table.system, settings.reward)
+        self.learner = settings.learner(table, settings.problem.discount, settings.expected)
+        behaviour = settings.opponent
+        self.opponent = None if behaviour is None else Opponent(table.environment, behaviour)
+        self.size = len(self.learner.seen.counts)
 
-    def run(
-        self, tolerance: float | None, budget: int | None, report: Callable[[int], None]
-    ) -> Convergence:
-        """Play until the test of convergence passes, or `budget` samples have been taken."""
-        learner, samples = self.learner, self.learner.samples
+    def run(self, report: Callable[[int], None]) -> Convergence:
+        """Play until the test of convergence passes, or the budget of samples is spent."""
+        learner, samples, tolerance = self.learner, self.learner.samples, self.settings.tolerance
         counts = learner.seen.counts
         # Within a pass, counts differ by one at most. Those from another table start a new pass.
         inherited = counts.copy() if self.size and np.ptp(counts) > 1 else 0
         passes = int((counts - inherited).min()) if self.size else 0
-        budget = budget or self._default_budget()
+        budget = self.settings.max_samples or self._default_budget()
         status = Convergence(math.inf if self.size else 0, tolerance or learner.default_tolerance())
         next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
         while not status.reached and samples < budget:
-            random = np.random.default_rng([self.seed, passes])
+            random = np.random.default_rng([self.settings.seed, passes])
             waiting = counts - inherited == passes
             for bases in shuffled_blocks(self.size, random):
                 bases = bases[waiting[bases]]

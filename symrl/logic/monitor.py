@@ -95,7 +95,7 @@ class _Builder:
         self._known: dict[Expr, Acceptance] = {}
 
     def registers_behind(self, levels: Iterable[Level]) -> tuple[Register, ...]:
-        """A part that was tried alone, and then translated with others, leaves none behind."""
+        """The registers that these levels depend on, each before those that it reads."""
         used = set(ex.variables_of(part for level in levels for part in level.sets))
         kept = []
         for variable, register in reversed(self._registers.items()):
@@ -126,13 +126,7 @@ class _Builder:
         if (body := shapes.under(formula, "F", "G")) is not None:
             return acc.complement(acc.recurrence(shapes.about_this_letter(ex.negation(body))))
         if formula.op == "W" and all(arg.horizon != ex.FUTURE for arg in formula.args):
-            # Strict implication. Both sides are judged together, at the end of each step.
-            duty, release = (ex.node("step", (arg,)) for arg in formula.args)
-            if any(arg.horizon == ex.STEP for arg in formula.args):
-                binding = self._kept(_at_every_letter(ex.negation(release)))
-                return self._kept(ex.any_of([_at_every_letter(duty), ex.negation(binding)]))
-            binding = self._kept(ex.negation(formula.args[1]))
-            return self._kept(ex.any_of([formula.args[0], ex.negation(binding)]))
+            return self._unless(*formula.args)
         if formula.horizon == ex.FUTURE:
             if (parts := shapes.conjuncts(formula)) != [formula]:
                 return self._all(parts)
@@ -141,6 +135,14 @@ class _Builder:
             if top.op == "or":
                 return acc.complement(self._all(shapes.conjuncts(ex.negation(formula))))
         return self.by_spot(formula)
+
+    def _unless(self, duty: Expr, release: Expr) -> Expr:
+        """`duty W release`, the shape of strict implication."""
+        if ex.STEP in (duty.horizon, release.horizon):
+            # Both sides must be judged at the same time: at the end of each step.
+            duty, release = ex.node("step", (duty,)), ex.node("step", (release,))
+        binding = self._kept(_at_every_letter(ex.negation(release)))
+        return self._kept(ex.any_of([_at_every_letter(duty), ex.negation(binding)]))
 
     def _all(self, parts: Sequence[Expr]) -> Acceptance:
         checks, others = [], []

@@ -19,7 +19,7 @@ _FRAME_MILLISECONDS = 400
 def animate_run(
     controller: Controller,
     path: FilePath,
-    *pairs: tuple[str, ...],
+    *pairs: tuple[str | None, ...],
     opponent: str = "random",
     steps: int = 20,
     start: State | None = None,
@@ -29,7 +29,7 @@ def animate_run(
     layout = controller._machine.layout
     if any(len(pair) != 2 for pair in pairs):
         raise InputError('each marker needs two variables, as in ("x", "y")')
-    markers = [axis_pair(layout, *pair) for pair in pairs] or [axis_pair(layout, None, None)]
+    markers = [axis_pair(layout, x, y, layout.variables) for x, y in pairs or [(None, None)]]
     simulation = Simulation(
         controller, require_choice("opponent", opponent, ("random", "worst")), start, seed
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from symrl.errors import InputError, LimitError, did_you_mean, missing_extra
@@ -39,10 +40,14 @@ def variable_named(layout: Layout, name: str) -> Variable:
     return known[name]
 
 
-def axis_pair(layout: Layout, x: str | None, y: str | None) -> tuple[Variable, Variable]:
-    """The named variables, by default the first two. With one in all, the other is a blank."""
-    across = layout.variables[0] if x is None else variable_named(layout, x)
-    others = (variable for variable in layout.variables if variable != across)
+def axis_pair(
+    layout: Layout, x: str | None, y: str | None, usual: Sequence[Variable]
+) -> tuple[Variable, Variable]:
+    """The named variables, by default the first two `usual` ones. A missing one is a blank."""
+    across = (
+        next(iter(usual), Variable(" ", "int", 0, 0)) if x is None else variable_named(layout, x)
+    )
+    others = (variable for variable in usual if variable != across)
     up = next(others, Variable("", "int", 0, 0)) if y is None else variable_named(layout, y)
     if across == up:
         raise InputError("the two axes need different variables")

@@ -51,7 +51,7 @@ class _Slice:
 
 def _slice(controller: Controller, x: str | None, y: str | None, at: State | None) -> _Slice:
     machine, layout = controller._machine, controller._machine.layout
-    across, up = axis_pair(layout, x, y)
+    across, up = axis_pair(layout, x, y, list(layout.views[layout.stages_of("system")[-1]]))
     nodes = ordered_search(machine.offsets, machine.targets, machine.initial)[0]
     nodes = nodes[machine.owned_by("system")[nodes]]
     if not all(

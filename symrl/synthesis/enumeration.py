@@ -32,9 +32,8 @@ class _Keys:
         rows = rows[:, : len(self.widths)]
         if self.narrow:
             return rows @ (1 << self.shifts)
-        return rows.astype(self.cell, order="C").view(f"V{rows.shape[1] * self.cell.itemsize}")[
-            :, 0
-        ]
+        cells = rows.astype(self.cell, order="C")
+        return cells.view(f"V{len(self.widths) * self.cell.itemsize}").reshape(len(rows))
 
     def unpack(self, keys: Array) -> Array:
         if self.narrow:
@@ -56,8 +55,13 @@ class _Enumeration:
         columns = {(variable, False): at for variable, at in self.layout.index.items()}
         diagram = diagram_of(self.arena.space, positions, {}, columns)
         count = self.arena.count(positions) + 1
-        rows = solutions(diagram, np.zeros((1, self.origin), np.int64), count, count)
-        return np.sort(self.packing.pack(rows))
+        # Each type of cell is compiled anew, so a narrow one is used only where it saves much.
+        cell = self.packing.cell.newbyteorder("=") if count * self.origin > 2**24 else np.int64
+        rows = solutions(diagram, np.zeros((1, self.origin), cell), count, count)
+        parts = range(0, len(rows) + 1, self.chunk)
+        return np.sort(
+            np.concatenate([self.packing.pack(rows[at : at + self.chunk]) for at in parts])
+        )
 
     def _diagram(self, update: Update, within: Bdd) -> Diagram:
         written = {(v, update.primed): self.layout.index[v] for v in update.variables}

@@ -43,10 +43,16 @@ class Region:
     def reached(self) -> Bdd:
         return last(strides(self.arena, self.arena.initial, self.inside, self.counters))
 
-    def exceeds(self, states: int) -> bool:
-        """Whether `size` is larger. A yes often comes long before the exact size would."""
+    def capacity(self, max_states: int) -> int:
+        """How many states may be enumerated: fewer than `max_states` if each is very wide."""
+        cell = max(max(-v.low, v.high).bit_length() for v in self.layout.columns) // 8 + 1
+        width = len(self.layout.columns) << (cell - 1).bit_length()
+        return max(max_states * limits.STATE_BYTES // max(width, limits.STATE_BYTES), 1)
+
+    def exceeds(self, max_states: int) -> bool:
+        """Whether `size` passes the capacity. A yes often comes long before the exact size."""
         for reached in strides(self.arena, self.arena.initial, self.inside, self.counters):
-            if self.arena.count(reached) > states:
+            if self.arena.count(reached) > self.capacity(max_states):
                 return True
         self.reached = reached
         return False
@@ -103,9 +109,9 @@ class Region:
         """The reachable part as arrays. It is counted first, and refused if it is too large."""
         from symrl.synthesis.enumeration import enumerate_region
 
-        if self.size > max_states:
+        if self.size > (capacity := self.capacity(max_states)):
             raise LimitError(
-                f"the restricted game has {self.size:,} states, past the limit of {max_states:,}; "
+                f"the restricted game has {self.size:,} states, past the limit of {capacity:,}; "
                 + ("use --epsilon or a smaller --bound, " if self.counters else "")
                 + "make the problem smaller, raise --max-states, or shield a learner of your own "
                 "with symrl.shield_env, which enumerates nothing"

@@ -107,7 +107,7 @@ def restrict(
     if verdict.reactive_safety or bound is not None or not may_defer:
         return within(synthesize(verdict, bound=bound))
     winning, notes = winning_moves(verdict), tuple[str, ...]()
-    if epsilon is None and winning.size <= max_states:
+    if epsilon is None and not winning.exceeds(max_states):
         strategy = synthesize(verdict)
         # The moves can pass their limit where the states do not.
         with contextlib.suppress(LimitError):

@@ -55,7 +55,7 @@ def solutions(diagram: Diagram, rows: Array, room: int, most: int) -> Array:
     """What `expand` writes for all the rows. `room` is a guess at how much, and `most` a limit."""
     parts, done, total = [], 0, 0
     while done < len(rows):
-        out = np.empty((room, rows.shape[1]), np.int64)
+        out = np.empty((room, rows.shape[1]), rows.dtype)
         done, count = expand(diagram.nodes, diagram.free, rows, done, out)
         parts.append(out[:count])
         total, room = total + count, 2 * room

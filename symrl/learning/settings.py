@@ -1,0 +1,86 @@
+"""The arguments of `learn`, checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from symrl.errors import InputError, require_choice, require_positive, require_whole
+from symrl.learning.learners import LEARNERS, OBJECTIVES, Learner
+from symrl.learning.world import OpponentFunction
+from symrl.logic.expr import Expr
+from symrl.problem import Problem, RewardFunction, digest_of, require_problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`opponent` is None if the environment is taken to do its worst."""
+
+    problem: Problem
+    reward: Expr | RewardFunction
+    bound: int | None
+    epsilon: float | None
+    learner: type[Learner]
+    opponent: Expr | OpponentFunction | None
+    seed: int
+    tolerance: float | None
+    max_samples: int | None
+
+    @property
+    def expected(self) -> bool:
+        return self.opponent is not None
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """What a checkpoint must share with these settings."""
+        return {
+            "problem": self.problem.fingerprint,
+            "reward": _identity(self.reward),
+            "objective or opponent": _identity(self.opponent),
+        }
+
+
+def _identity(function: object) -> str:
+    if isinstance(function, Expr):
+        return digest_of(function)
+    return "none" if function is None else "function"
+
+
+def checked_settings(
+    problem: Problem,
+    bound: int | None,
+    epsilon: float | None,
+    learner: str,
+    objective: str,
+    opponent: object,
+    seed: int,
+    tolerance: float | None,
+    max_samples: int | None,
+) -> Settings:
+    require_problem(problem)
+    if problem.reward is None:
+        raise InputError("learning needs a reward: give [reward] in the file, or --reward")
+    if bound is not None and epsilon is not None:
+        raise InputError("give a bound or epsilon, not both: epsilon chooses the bound")
+    return Settings(
+        problem,
+        problem.reward,
+        bound,
+        None if epsilon is None else require_positive("epsilon", epsilon),
+        LEARNERS[require_choice("learner", learner, LEARNERS)],
+        _opponent(problem, require_choice("objective", objective, OBJECTIVES), opponent),
+        require_whole("seed", seed, 0),
+        None if tolerance is None else require_positive("tolerance", tolerance),
+        None if max_samples is None else require_whole("max_samples", max_samples, 1),
+    )
+
+
+def _opponent(problem: Problem, objective: str, given: object) -> Expr | OpponentFunction | None:
+    if objective == "worst-case":
+        if given is not None:
+            raise InputError("an opponent matters only to the objective `expected`")
+        return None
+    if callable(given):
+        return given
+    if not isinstance(given, str | None):
+        raise InputError(f"opponent: expected an expression or a function, not {given!r}")
+    return problem._move_expression(given or "1", "environment", "opponent")
