@@ -10,6 +10,7 @@ from samples import SAMPLES, sample
 
 import symrl
 from symrl import limits
+from symrl.logic.automata import _within_spots_limits, load_spot
 
 
 def curled(text):
@@ -126,6 +127,11 @@ def test_many_goals_need_no_acceptance_sets():
 def test_formulas_past_a_limit_are_refused(formula, cause):
     with pytest.raises(symrl.LimitError, match=cause):
         bare(formula)
+
+
+def test_spots_own_limit_is_a_limit_error():
+    with pytest.raises(symrl.LimitError, match="32 acceptance sets"), _within_spots_limits():
+        load_spot().acc_cond(33)
 
 
 def test_files_and_games_past_a_limit_are_refused(tmp_path):

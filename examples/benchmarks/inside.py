@@ -111,7 +111,7 @@ def syntcomp(folder: str) -> dict[str, float]:
             lambda p=problem, v=verdicts: v.add(symrl.check(p).realizable),
             lambda p=problem: symrl.check(p).reactive_safety,
             lambda f=formula, o=outputs, v=verdicts: v.add(spot.solve_game(spot.ltl_to_game(f, o))),
-            times=1,
+            times=3,
         )
         if len(verdicts) != 1:
             raise SystemExit(f"{path}: symrl and Spot disagree")

@@ -46,9 +46,8 @@ class GraphGame(Game):
                 name = declared.claim(label, "a label")
             self.scope.names[name] = ex.named(name, self._among(labelled[label]))
 
-        starts = (
-            list(initial) if isinstance(initial, Iterable) and initial not in graph else [initial]
-        )
+        several = isinstance(initial, Iterable) and initial not in graph
+        starts: list[Any] = list(initial) if several else [initial]
         for node in starts:
             if node not in graph:
                 raise InputError(f"initial: {node!r} is not a node of the graph")

@@ -17,6 +17,8 @@ from symrl.logic.monitor import Register
 from symrl.logic.variables import Variable
 from symrl.symbolic.space import Bit
 
+# So few bits make small BDDs in any order.
+_BITS_IN_ANY_ORDER = 8
 _FORCE_ROUNDS = 30
 _FORCE_WORK = 300_000
 
@@ -41,8 +43,10 @@ def bit_order(
         return [index for index in dict.fromkeys(read) if index is not None]
 
     reads = [support(register.expressions) for register in registers]
-    clauses = [support([clause]) for clause in _clauses([*rules, *watched])]
-    position = _force(len(bundles), [edge for edge in clauses + reads if len(edge) > 1])
+    position = list(range(len(bundles)))
+    if len(bundles) > 2 and sum(variable.width for variable in variables) > _BITS_IN_ANY_ORDER:
+        clauses = [support([clause]) for clause in _clauses([*rules, *watched])]
+        position = _force(len(bundles), [edge for edge in clauses + reads if len(edge) > 1])
     placed: list[tuple[int, Bundle]] = [
         (min((position[index] for index in read), default=-1), (register.variable,))
         for register, read in zip(registers, reads, strict=True)
@@ -83,7 +87,7 @@ def _bundles(variables: Sequence[Variable], roots: Sequence[Expr]) -> list[Bundl
 
     # One wide variable that each number depends on stands for them all.
     carrier: dict[Expr, Variable] = {}
-    for expr in ex.walk(roots):
+    for expr in ex.walk(roots if any(variable.width > 1 for variable in variables) else ()):
         if expr.op in ("var", "next"):
             if _original(expr.value) in leader and expr.value.width > 1:
                 carrier[expr] = _original(expr.value)
