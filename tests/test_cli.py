@@ -133,6 +133,15 @@ def test_a_failure_has_one_message_and_its_own_status(arguments, status, message
     assert message in done.stderr
 
 
+@pytest.mark.parametrize("limit", [["--timeout", "1"], ["--max-memory", "45M"]])
+def test_the_limits_hold_inside_cudd(limit, tmp_path):
+    # Multiplication has no small BDD in any order.
+    text = bundled_text("avoid").replace("G !collision", "G x * y != ex * ey")
+    (tmp_path / "product.toml").write_text(text)
+    done = run("check", tmp_path / "product.toml", "--set", "N=1000000", *limit)
+    assert (done.returncode, "limit of" in done.stderr) == (3, True)
+
+
 def test_an_input_file_is_never_the_output(tmp_path):
     (problem := tmp_path / "p.toml").write_text(bundled_text("avoid"))
     assert run("learn", problem, "--out", problem).returncode == 2
