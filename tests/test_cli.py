@@ -120,6 +120,8 @@ def test_examples_are_copied_and_never_overwritten(tmp_path):
         (["learn", "--ltl", "G g", "--outs", "g"], 2, "needs a reward"),
         (["learn", "avoid", "--reward", "-speed"], 2, "reward, column 2"),
         (["learn", "avoid", "--out", "nowhere/c.npz"], 2, "directory does not exist"),
+        (["sweep", "revisit", "--bounds", "4,0", "--out", "unused.csv"], 2, "at least 1"),
+        (["sweep", "revisit", "--opponent", "1", "--out", "unused.csv"], 2, "an opponent matters"),
         (["learn", "avoid", "--set", "N=1024"], 3, "states, past the limit"),
         (["verify", SAVED, "revisit", "--set", "N=4"], 2, "learned with --set N=3"),
         (["simulate", FIXTURES / "problem-v1.toml"], 2, "not a symrl controller"),

@@ -131,6 +131,30 @@ def test_a_counterexample_for_safety_and_one_for_liveness():
     assert last["x"] + last["y"] == 1
 
 
+@pytest.mark.parametrize(
+    ("spec", "redeemable"),
+    [
+        ("G (x = 1 -> X x = 1) & G (x = 1 -> X x = 2)", False),
+        ("G (x = 1 -> x' = x + 2)", False),
+        ("F x > 5", False),
+        ("F x = 2 & G x != 2", False),
+        ("G F x = 0 & F G x != 0", False),
+        ("F x = 2 & G F x' < x", True),
+    ],
+)
+def test_a_play_that_ends_is_judged_by_the_whole_formula(spec, redeemable):
+    game = symrl.Game(
+        {"x": "0..2"}, {"go": {"set": {"x": "1"}}}, {"e": {"when": "x = 0"}}, init="x = 0"
+    )
+    controller = symrl.learn(symrl.Problem(game, "true", "1")).controller
+    verification = symrl.verify(controller, symrl.Problem(game, spec))
+    assert verification.verified == redeemable == symrl.check(symrl.Problem(game, spec)).realizable
+    assert redeemable or [letter.state["x"] for letter in verification.counterexample.prefix] == [
+        0,
+        1,
+    ]
+
+
 def test_a_missing_answer_and_a_missing_start_are_found(tmp_path):
     def drop_a_reply(header, arrays):
         node = np.flatnonzero(np.diff(arrays["offsets"]) > 1)[0]

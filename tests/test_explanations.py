@@ -35,6 +35,22 @@ def test_a_losing_initial_state_is_named():
     assert symrl.check(door("G !inside")).explain() is None
 
 
+def test_the_environments_violating_move_is_shown():
+    play = symrl.check(door("G (inside' = inside)", {"lock": {}})).explain().play
+    assert [letter.action for letter in play.prefix[-2:]] == ["enter", None]
+    [letter] = symrl.check(bare("G (g <-> r)", moore=True)).explain().play.prefix
+    assert letter.state["g"] != letter.state["r"]
+
+
+def test_nothing_is_allowed_where_the_spec_is_lost():
+    system = {"down": {"when": "x > 0", "set": {"x": "x - 1"}}, "stay": {}}
+    strategy = symrl.synthesize(
+        symrl.Problem(symrl.Game({"x": "0..2"}, system, init="x = 0"), "G x < 2")
+    )
+    assert strategy.allowed({"x": 2}) == []
+    assert "lost already:\n  G x < 2" in strategy.why_forbidden("down", {"x": 2})
+
+
 def test_a_search_that_runs_out_of_time_says_so():
     explanation = symrl.check(bare(["G g", "G !g", "G h"], "r", "g h")).explain(seconds=-1)
     assert not explanation.minimal

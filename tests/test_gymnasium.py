@@ -102,6 +102,17 @@ def test_liveness_is_enforced_on_a_random_taxi(bound, longest):
     assert max(lengths) == longest
 
 
+def test_a_time_limit_counts_without_gym_make():
+    bare_lake = type(gym.make("FrozenLake-v1").unwrapped)(is_slippery=False)
+    env = symrl.shield_env(gym.wrappers.TimeLimit(bare_lake, 8), "F state = 15")
+    assert {step[0] for step in steps(env, 200) if step[2] or step[3]} == {15}
+
+
+def test_a_formula_cannot_name_the_action():
+    with pytest.raises(symrl.InputError, match="'action' is not declared"):
+        lake("G !(state = 4 & action = 2)")
+
+
 @pytest.mark.parametrize("vector", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv])
 def test_vector_environments(vector):
     envs = vector([lake] * 2)

@@ -116,6 +116,45 @@ def test_the_expected_objective_exploits_a_lazy_opponent(learner):
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
+def test_an_outcome_not_seen_yet_does_not_pass_for_certainty(learner):
+    bets = symrl.Game(
+        {"p": ["home", "gamble", "won", "lost"]},
+        {
+            "safe": {"when": "p = home"},
+            "bet": {"when": "p = home", "set": {"p": "gamble"}},
+            "back": {"when": "p != home", "set": {"p": "home"}},
+        },
+        {
+            "idle": {"when": "p != gamble"},
+            "win": {"when": "p = gamble", "set": {"p": "won"}},
+            "lose": {"when": "p = gamble", "set": {"p": "lost"}},
+        },
+        init="p = home",
+    )
+    problem = symrl.Problem(bets, "true", "10 * (p = won) - 100 * (p = lost) + (action = safe)")
+    for seed in range(6):
+        result = symrl.learn(
+            problem,
+            objective="expected",
+            opponent="1 + 29 * (action = win)",
+            learner=learner,
+            seed=seed,
+            tolerance=8,
+        )
+        assert result.converged
+        assert result.expected_value == pytest.approx(0.9 * (300 - 100) / 31 / 0.19, abs=8)
+        assert "is an estimate" in result.notes[-1]
+
+
+def test_rare_noise_in_a_small_table_is_noticed():
+    rng = random.Random(0)
+    problem = symrl.Problem(FIELDS, "true", lambda *_: float(rng.random() < 0.05))
+    result = symrl.learn(problem, learner="sweeping")
+    assert result.value_max == pytest.approx(0.5, abs=result.tolerance)
+    assert "noisy" in result.notes[0]
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
 def test_resuming_gives_what_one_run_gives(learner, tmp_path):
     problem, path = symrl.load("avoid"), tmp_path / "run.checkpoint"
     whole = symrl.learn(problem, learner=learner)

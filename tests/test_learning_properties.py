@@ -92,8 +92,6 @@ def test_the_verifier_agrees_with_the_oracle_on_other_formulas():
             plays = other.follow(controller._machine)[1]
             expected = other.oracle.wins(plays, lambda pair: pair[1])
             verification = symrl.verify(controller, other.problem)
-            # On a play that ends, the verifier judges each conjunct and each atom on its own.
-            if all(plays.values()) or expected:
-                assert verification.verified == expected, (case, other)
-                outcomes.append(expected)
+            assert verification.verified == expected, (case, other)
+            outcomes.append(expected)
     assert min(outcomes.count(True), outcomes.count(False)) > 40

@@ -121,8 +121,11 @@ def _runs(arguments: Namespace) -> list[_Run]:
 
 def _require_readable(arguments: Namespace, grid: Sequence[dict[str, int]]) -> None:
     """A fault that all runs share is bad input. One that only some have is their own failure."""
-    if arguments.epsilon and arguments.bounds != [None]:
-        raise InputError("give --bounds or --epsilon, not both")
+    from symrl.learning.settings import checked_settings
+
+    bound = None if None in arguments.bounds else min(arguments.bounds)
+    if bound is not None:
+        require_whole("--bounds", bound, 1)
     for values in grid:
         try:
             problem = load(
@@ -132,8 +135,11 @@ def _require_readable(arguments: Namespace, grid: Sequence[dict[str, int]]) -> N
             if values is grid[-1]:
                 raise
         else:
-            if problem.reward is None:
-                raise InputError("learning needs a reward: give [reward] in the file, or --reward")
+            checked_settings(
+                problem, bound, arguments.epsilon, arguments.learner, arguments.objective,
+                arguments.opponent, min(arguments.seeds), arguments.tolerance,
+                arguments.max_samples,
+            )  # fmt: skip
             return
 
 

@@ -6,7 +6,7 @@ assumption and breaks a guarantee. Spot turns such runs into nondeterministic BÃ
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -15,6 +15,7 @@ import numpy as np
 from symrl.arrays import Array
 from symrl.control.conformance import Conformance, on_nodes
 from symrl.control.controller import Controller
+from symrl.control.endings import path_to_bad_ending
 from symrl.control.runs import Runs
 from symrl.errors import InputError, shorten
 from symrl.games.traces import Trace, trace_of
@@ -94,10 +95,11 @@ class _Checker:
             for assumption, guarantee in shapes.guarantees(requirement.formula):
                 if trace := self._violation(assumption, guarantee):
                     yield _violates(guarantee, requirement.place), trace
-        if self._can_end():
-            for part in shapes.conjuncts(shapes.regrouped(self.problem.formula)):
-                if trace := self._bad_prefix(part):
-                    yield _violates(part, "spec"), trace
+        if not self.machine.layout.in_rounds:
+            arrivals = self.targets[runs.steps]
+            if path := path_to_bad_ending(self.machine, self.problem, runs, arrivals):
+                ending = "The environment has no move, and nothing could now satisfy the spec."
+                yield "A play ends in violation.", replace(self._trace(runs, path), ending=ending)
 
     def _holds(self, claim: Expr) -> Array:
         """A mask of steps, for a claim about a letter and, through `last`, the one before."""
@@ -158,23 +160,6 @@ class _Checker:
             runs = runs.read_by(automata.buchi_automaton(part), self.reads, self._holds)
         return runs
 
-    def _can_end(self) -> bool:
-        runs = self.runs
-        return not np.bincount(runs.sources, minlength=runs.size).all()
-
-    def _bad_prefix(self, formula: Expr) -> Trace | None:
-        """A play that ends has no cycle, so its violation must show in a finite prefix."""
-        if self._breaches(formula) is not None or _only_about_limits([formula]):
-            return None
-        automaton = automata.prefix_automaton(formula)
-        sink, edges = automaton.size, list(automaton.edges)
-        for state in range(automaton.size):
-            labels = [edge.label for edge in automaton.edges if edge.source == state]
-            edges.append(automata.Edge(state, sink, ex.negation(ex.any_of(labels)), frozenset({0})))
-        completed = automata.Automaton(sink + 1, automaton.initial, tuple(edges), 1)
-        runs = self.runs.read_by(completed, self.reads, self._holds)
-        return self._first_of(runs, runs.marks[0])
-
     def _first_of(self, runs: Runs, edges: Array) -> Trace | None:
         if not edges.any():
             return None
@@ -191,13 +176,3 @@ class _Checker:
 
 def _violates(formula: Expr, place: str) -> str:
     return f"The controller violates {shorten(show(formula), 200)} ({place})."
-
-
-def _only_about_limits(formulas: Iterable[Expr]) -> bool:
-    """Whether these only combine `G F` and `F G`, on which no prefix has any bearing."""
-
-    def is_leaf(expr: Expr) -> bool:
-        return expr.op not in ex.CONNECTIVES and expr.op != "named"
-
-    leaves = filter(is_leaf, ex.walk(formulas, is_leaf))
-    return all(shapes.under(leaf, "G", "F") or shapes.under(leaf, "F", "G") for leaf in leaves)

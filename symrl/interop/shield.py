@@ -205,13 +205,23 @@ class Shield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         return allowed[int(self._random.random() * len(allowed))]
 
 
+def _time_limit(env: gym.Env[Any, Any]) -> int | None:
+    """An environment that was built without `gym.make` has no spec to ask."""
+    found = []
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.wrappers.TimeLimit):
+            found.append(env._max_episode_steps)
+        env = env.env
+    return min(found, default=None)
+
+
 def _strategy(spec: Problem | Strategy, bound: int | None, env: gym.Env[Any, Any]) -> Strategy:
     """Unless a bound is given, goals must be met within the environment's time limit."""
     if isinstance(spec, Strategy):
         if bound is not None:
             raise InputError("a strategy has its bound already")
         return spec
-    verdict, limit = check(spec), env.spec and env.spec.max_episode_steps
+    verdict, limit = check(spec), _time_limit(env)
     if not verdict.realizable:
         raise UnrealizableError(f"the spec is unrealizable.\n{verdict.explain()}", verdict)
     for warning in verdict.warnings:

@@ -109,6 +109,8 @@ class ToyText:
             assumed_first=ex.table([ex.read(self.action), *now], first),
             assumed_step=ex.node("ite", (now[1], absorbed, moving)),
         )
+        # A letter holds the action that led to its state, and at reset none did: easy to misread.
+        del game.scope.names[self.action.name]
         for name, predicate in self._on_states.items():
             holds = {(state,): 1 for state in range(self.state.size) if predicate(state)}
             game.scope.names[name] = ex.named(name, ex.table([now[0]], holds))

@@ -161,4 +161,9 @@ def _doubts(learner: Learner, convergence: Convergence, known: Expr | None) -> l
             "the rewards are noisy: the value and the upper bound are exact for the mean rewards "
             "seen, and estimates for the true ones"
         )
+    if learner.observed.size:
+        doubts.append(
+            f"the expected value is an estimate, from {int(learner.observed.sum()):,} observed "
+            "moves of the environment"
+        )
     return doubts

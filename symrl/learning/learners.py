@@ -19,6 +19,9 @@ NOISY_SHARE = 0.02
 STANDARD_ERRORS = 3
 # A standard error is not trusted on fewer samples.
 LEAST_NOISY_SAMPLES = 30
+# A variance is estimated as if this many samples had been far off, since an outcome that has not
+# been seen yet would otherwise count for nothing (Agresti and Coull, 1998).
+_UNSEEN = STANDARD_ERRORS**2 / 2
 # Sweeping takes up all priorities within this factor of the highest together.
 _THRESHOLD_STEP = 16
 
@@ -61,10 +64,13 @@ class Learner:
     def plan(self, tolerance: float) -> None:
         """Maximin-Q changes a value only when it plays the move."""
 
-    def chances(self) -> Array:
-        """The observed share of each of the environment's moves; even where none was seen."""
+    def chances(self, doubt: float = 0.0) -> Array:
+        """The observed share of each of the environment's moves; even where none was seen.
+
+        `doubt` is added to each count.
+        """
         side = self.table.environment
-        counts = self.observed[side.bases].astype(np.float64)
+        counts = self.observed[side.bases] + doubt
         counts[np.bincount(side.owners, counts)[side.owners] == 0] = 1
         chances = np.ones(len(self.table.machine.targets))
         chances[side.moves] = counts / np.bincount(side.owners, counts)[side.owners]
@@ -110,19 +116,23 @@ class Learner:
 
     def sampling_error(self) -> float:
         """How far the samples' noise may move a value."""
-        counts, _, squares = self.seen
+        counts, means, squares = self.seen
         fewest = counts.min(initial=LEAST_NOISY_SAMPLES)
         if fewest < (LEAST_NOISY_SAMPLES if self.noisy else 1):
             return math.inf
         if not self.noisy:
             return 0.0
-        error = math.sqrt((squares / counts / (counts - 1)).max(initial=0))
+        variances = squares / (counts - 1)
+        if variances.any():
+            variances += _UNSEEN / counts * max(np.ptp(means) ** 2, 4 * variances.max())
+        error = math.sqrt((variances / counts).max(initial=0))
         if self.expected:
             side = self.table.environment
             looks = np.bincount(side.owners, self.observed[side.bases])[side.owners]
             if (fewest := looks.min(initial=2**62)) < LEAST_NOISY_SAMPLES:
                 return math.inf
-            mean, square = (kernels.node_values(self.replies, v) for v in (self.v, self.v**2))
+            replies = self.table.replies(self.chances(_UNSEEN))
+            mean, square = (kernels.node_values(replies, v) for v in (self.v, self.v**2))
             error += self.discount * math.sqrt((square - mean**2).max(initial=0) / fewest)
         return STANDARD_ERRORS * error / (1 - self.discount)
 

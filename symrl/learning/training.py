@@ -17,7 +17,8 @@ from symrl.learning.world import Opponent, RewardSource
 
 # Moves are shuffled within blocks, and in runs of neighbours, which suits the processor's cache.
 _BLOCK, _RUN = 2**14, 16
-_LEAST_BUDGET = 20_000_000
+_USUAL_SAMPLES, _USUAL_PASSES = 20_000_000, 200_000
+_SAMPLES_TO_SEE_NOISE = 300
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 
@@ -96,7 +97,7 @@ class Training:
         change = learner.note_progress()
         if learner.noisy and not planning:
             change = float(np.abs(learner.backups() - learner.q).max()) / (learner.discount or 1)
-        if self.source.may_be_noisy and passes < 2:
+        if self.source.may_be_noisy and (passes < 2 or learner.samples < _SAMPLES_TO_SEE_NOISE):
             return Convergence(math.inf, tolerance)
         drift = change * learner.discount / (1 - learner.discount)
         return Convergence(drift + learner.sampling_error(), tolerance)
@@ -104,4 +105,5 @@ class Training:
     def _default_budget(self) -> int:
         discount = self.learner.discount
         passes = math.log(1e-16 * (1 - discount)) / math.log(discount) if discount else 1
-        return max(_LEAST_BUDGET, self.size * math.ceil(passes + 1))
+        usual = min(_USUAL_SAMPLES, self.size * _USUAL_PASSES)
+        return max(usual, self.size * math.ceil(passes + 1))

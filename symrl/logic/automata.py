@@ -128,27 +128,15 @@ def readable_edges(automaton: Any) -> list[tuple[int, int, str]]:
 def buchi_automaton(formula: Expr) -> Automaton:
     """Nondeterministic. A run is accepted if it sees each mark infinitely often."""
     spot = load_spot()
-    with _within_spots_limits():
-        automaton, atoms = _with_automata(formula)
-        return _exported(spot.to_generalized_buchi(automaton), atoms)
-
-
-def prefix_automaton(formula: Expr) -> Automaton:
-    """Deterministic. It has no run on a finite word that already violates the formula."""
-    with _within_spots_limits():
-        automaton, atoms = _with_automata(formula)
-        return _exported(automaton.postprocess("monitor", "deterministic"), atoms)
-
-
-def _with_automata(formula: Expr) -> tuple[Any, dict[str, Expr]]:
-    spot = load_spot()
     given = formula.args[0] if formula.op == "not" else formula
-    if given.op != "automaton":
-        translated, atoms = for_spot(spot.formula, formula)
-        return spot.translate(translated, "low"), atoms
-    automaton, atoms = _given(given)
-    automaton = automaton if given is formula else spot.dualize(automaton)
-    return spot.scc_filter(spot.to_generalized_buchi(automaton), True), atoms
+    with _within_spots_limits():
+        if given.op == "automaton":
+            automaton, atoms = _given(given)
+            automaton = automaton if given is formula else spot.dualize(automaton)
+        else:
+            translated, atoms = for_spot(spot.formula, formula)
+            automaton = spot.translate(translated, "low")
+        return _exported(spot.to_generalized_buchi(automaton), atoms)
 
 
 def parse_hoa(text: str, place: str = "HOA") -> Any:

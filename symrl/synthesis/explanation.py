@@ -9,6 +9,7 @@ from typing import Any
 
 from symrl.errors import ForbiddenActionError, LimitError, shorten
 from symrl.games.layout import Position
+from symrl.games.rounds import Rounds
 from symrl.games.traces import Trace
 from symrl.logic import expr as ex
 from symrl.logic import shapes
@@ -18,6 +19,7 @@ from symrl.logic.printing import show
 from symrl.logic.variables import Action, State, Value, show_state
 from symrl.problem import Problem
 from symrl.symbolic import fixpoints
+from symrl.symbolic.arena import Update
 from symrl.symbolic.space import Bdd
 from symrl.synthesis.product import Product
 from symrl.synthesis.region import Region
@@ -159,10 +161,14 @@ def _counterplay(product: Product) -> Trace:
         onward = arena.after(arena.only(path[-1])) & rings.pop()
         # The system holds out for as long as it can.
         path.append(arena.pick(onward & ~rings[-1] if rings else onward))
-    return product.trace(path, ending=_ending(product, path[-1]))
+    ending = _ending(product, path[-1])
+    if ending is None:
+        path.append(_violating_move(product, path[-1]))
+    return product.trace(path, ending=ending or "The environment's last move violates the spec.")
 
 
-def _ending(product: Product, position: Position) -> str:
+def _ending(product: Product, position: Position) -> str | None:
+    """Why the system has lost here, or None if the environment has yet to strike."""
     arena, here = product.arena, product.arena.only(position)
     violated = ~arena.encoder.truth(product.monitor.invariant) & arena.letters
     if not arena.is_empty(here & violated):
@@ -171,7 +177,22 @@ def _ending(product: Product, position: Position) -> str:
         return "Now the system has no move that keeps to the spec."
     if not arena.is_empty(here & product.stuck):
         return "The play ends here, with the spec violated."
-    return "Now the environment has a move that violates the spec."
+    if isinstance(product.game, Rounds) and product.game.plus_one:
+        return "Now the environment has a move, lawful or not, that violates the spec."
+    return None
+
+
+def _violating_move(product: Product, position: Position) -> Position:
+    arena, monitor = product.arena, product.monitor
+    encoder, onward = arena.encoder, arena.after(arena.only(position))
+    if arena.layout.in_rounds:
+        rule = monitor.first if arena.steps[position[0]].opening else ex.looking_back(monitor.step)
+        return arena.pick(onward & ~encoder.truth(ex.all_of([rule, monitor.invariant])))
+    breaking = arena.only(position) & ~encoder.truth(monitor.step)
+    variables = arena.layout.variables
+    move = Update(arena.space, variables, breaking, primed=True)
+    memory = arena.space.names(v for v in arena.layout.columns if v not in variables)
+    return arena.pick(onward & arena.space.exists(memory, move.after(arena.space.true)))
 
 
 def why_forbidden(
@@ -181,16 +202,18 @@ def why_forbidden(
 
     def forbids(region: Region) -> bool:
         try:
-            region.replay(state, moves).step(action)
+            play = region.replay(state, moves)
+            lost = not region.holds(play._position)
+            play.step(action)
         except ForbiddenActionError:
             return True
-        return False
+        return lost
 
     def fails(parts: list[_Part]) -> bool:
         product = _product(problem, parts)
         return forbids(Region(product.arena, product.winning))
 
-    strategy._region.replay(state, moves)
+    position = strategy._region.replay(state, moves)._position
     name = show_state(action)
     if not forbids(strategy._region):
         return None
@@ -205,6 +228,9 @@ def why_forbidden(
         parts, _ = _minimal(_parts(problem), fails, 10.0)
     except LimitError:
         parts = _parts(problem)
+    winning = winning_moves(strategy.verdict)
+    if parts and not winning.holds(position[: len(winning.layout.columns)]):
+        return _listing(f"{name} comes too late: from this state, this is lost already:", parts)
     if not parts:
         return f"After {name}, the system can be left with no move."
     these = "this requirement" if len(parts) == 1 else "one of these requirements"

@@ -87,6 +87,9 @@ class Region:
             self._cached += len(self._moves[node]) + 1
         return self._moves[node]
 
+    def holds(self, position: Position) -> bool:
+        return not self.arena.is_empty(self.arena.only(position) & self.inside)
+
     def replay(self, state: State | None, moves: Iterable[Action]) -> Play:
         """Both players' moves, made from `state`. If that is not initial, the system starts."""
         play = self._play_from(state)

@@ -66,9 +66,7 @@ class Strategy:
         """The system's allowed actions after both players' `moves`, in a play begun at `state`."""
         play = self._region.replay(state, moves)
         play._require_turn("system")
-        arena = self._region.arena
-        lost = arena.is_empty(arena.only(play._position) & self._region.inside)
-        return [] if lost else play.allowed()
+        return play.allowed() if self._region.holds(play._position) else []
 
     def why_forbidden(
         self, action: Action, state: State | None = None, moves: Iterable[Action] = ()
