@@ -23,6 +23,7 @@ class Falls(gym.Wrapper):
 
 def arrivals(model: MaskablePPO) -> float:
     total = 0.0
+    env.reset(seed=1)
     for _ in range(EPISODES):
         (cell, _), done = env.reset(), False
         while not done:
