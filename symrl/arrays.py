@@ -63,6 +63,12 @@ def entries_of(offsets: Array, groups: Array) -> tuple[Array, Array]:
     return positions, np.arange(packed[-1]) + (starts - packed[:-1])[positions]
 
 
+def shares(weights: Array, groups: Array) -> Array:
+    """Each weight's share of its group's total. A group with no weight is shared evenly."""
+    weights = np.where(np.bincount(groups, weights)[groups] == 0, 1, weights)
+    return weights / np.bincount(groups, weights)[groups]
+
+
 def narrowest(low: int, high: int) -> np.dtype[Any]:
     """The smallest signed integer type that holds `low` to `high`."""
     return np.min_scalar_type(-max(-low, high + 1))

@@ -95,7 +95,7 @@ def explain(arguments: Namespace) -> int:
         play = strategy._region.replay(state, moves)
         for text in arguments.after:
             moves.append(play._stage.parse(text))
-            play = strategy._region.replay(state, moves)
+            play._follow(moves[-1])
         play._require_turn("system")
     except (ForbiddenActionError, InputError, ModelViolationError, TurnError) as error:
         raise InputError(f"--state and --after: {error}") from None

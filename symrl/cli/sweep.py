@@ -30,6 +30,7 @@ _RESULTS = (
     "realizable", "reactive_safety", "strategy", "states", "system_states", "value_max",
     "value_min", "upper_bound", "expected_value", "samples", "converged", "verified",
 )  # fmt: skip
+_OUTCOME = ("status", *_RESULTS, "error", "settings")
 _SHARED = (
     "reward", "discount", "epsilon", "learner", "objective", "opponent", "tolerance", "max_samples",
 )  # fmt: skip
@@ -56,9 +57,7 @@ def sweep(arguments: Namespace) -> int:
     require_writable("--out", arguments.out, arguments.problem)
     runs = _runs(arguments)
     keys, settings = list(runs[0].key), runs[0].key["settings"]
-    columns = [*keys[:-1], "status", *_RESULTS, "error", "settings"]
-    if len(set(columns)) < len(columns):
-        raise InputError("--set: a constant has the name of one of the table's own columns")
+    columns = [*keys[:-1], *_OUTCOME]
 
     def identify(row: Row) -> tuple[str, ...]:
         return tuple(row[key] for key in keys)
@@ -98,6 +97,8 @@ def _runs(arguments: Namespace) -> list[_Run]:
         for values in itertools.product(*constants.values())
     ]
     _require_readable(arguments, grid)
+    if constants.keys() & {"bound", "seed", *_OUTCOME}:
+        raise InputError("--set: a constant has the name of one of the table's own columns")
     given = ((name, getattr(arguments, name)) for name in _SHARED)
     shared = [f"--{name.replace('_', '-')}={value}" for name, value in given if value is not None]
     content = _content(path)
@@ -113,8 +114,6 @@ def _runs(arguments: Namespace) -> list[_Run]:
         key |= {"bound": "" if bound is None else str(bound), "seed": str(seed)}
         options = [f"--set={name}={value}" for name, value in values.items()]
         options += [f"--seed={seed}", *([] if bound is None else [f"--bound={bound}"])]
-        if len(key) < len(values) + 2 or "settings" in key:
-            raise InputError("--set: a constant has the name of one of the table's own columns")
         runs.append(_Run(key | {"settings": settings}, path, content, (*shared, *options)))
     return runs
 

@@ -49,7 +49,7 @@ class Controller:
     @property
     def states(self) -> int:
         """The size of the closed loop: both players' states, with memory."""
-        return int((~self._machine.owned_by(None)).sum())
+        return self._machine.state_count
 
     def initial_states(self) -> list[dict[str, Value]]:
         """The states that `start` accepts. With inputs and outputs, the first inputs."""

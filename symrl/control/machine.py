@@ -76,6 +76,16 @@ class Machine:
             return self.targets[entries_of(self.offsets, self.initial)[1]]
         return self.initial
 
+    @property
+    def beginnings(self) -> Array:
+        """`entries`, or the start if there is none. Every machine for a game has the same order."""
+        return self.entries if len(self.entries) else self.initial
+
+    @property
+    def state_count(self) -> int:
+        """The nodes at which a player is to move."""
+        return int((~self.owned_by(None)).sum())
+
     def keeping(self, kept: Array) -> tuple[Machine, Array]:
         """The part that the moves in the mask `kept` reach, and each of its moves' old number."""
         offsets = np.append(np.int32(0), np.cumsum(kept, dtype=np.int32))[self.offsets]

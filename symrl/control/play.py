@@ -9,6 +9,9 @@ from symrl.errors import ForbiddenActionError, InputError, ModelViolationError, 
 from symrl.games.layout import Layout, Position, Stage
 from symrl.logic.variables import Action, Player, State, Value, Variable, encode_state, show_state
 
+# An environment that keeps the turn for this many moves is taken to keep it for ever.
+LONGEST_TURN = 1_000
+
 
 class Graph(Protocol):
     """A restricted game: all of the environment's moves, and the system's allowed ones."""
@@ -116,6 +119,10 @@ class Play:
             )
         self._take(number, target)
         return number
+
+    def _follow(self, move: Action) -> None:
+        """The move of whoever is to move."""
+        (self.step if self.player == "system" else self.observe)(move)
 
     def _reply_number(self, move: Action) -> int | None:
         if self._stage.actions is None or not isinstance(move, Mapping):

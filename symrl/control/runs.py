@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symrl.arrays import Array, components, offsets_of, ordered_search
+from symrl.arrays import Array, components, offsets_of, ordered_search, search
 from symrl.logic.automata import Automaton
 from symrl.logic.expr import Expr
 
@@ -43,7 +43,7 @@ class Runs:
 
     def keeping(self, kept: Array) -> Runs:
         """The paths whose edges are all in the mask `kept`."""
-        reached = ordered_search(*self._graph(kept), np.array([self.start]))[1] >= 0
+        reached = search(*self._graph(kept), np.array([self.start])) >= 0
         if kept.all() and reached.all():
             return self
         numbers = np.cumsum(reached, dtype=np.int32) - 1

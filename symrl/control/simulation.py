@@ -8,11 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from symrl.control.controller import Controller, Run
+from symrl.control.play import LONGEST_TURN
 from symrl.errors import InputError, did_you_mean, require_whole
 from symrl.logic.variables import Action, Player, State, Value, show_state
-
-# An environment that keeps the turn for this many moves is taken to keep it for ever.
-_LONGEST_TURN = 1_000
 
 Chooser = Callable[[Run], Action | None]
 """Picks the environment's action, or None to stop."""
@@ -40,7 +38,7 @@ class Simulation:
         self._machine, self._appraisal = controller._machine, controller._appraisal
         self._random = np.random.default_rng(require_whole("seed", seed, 0))
         self._opponent, machine = opponent, self._machine
-        nodes = machine.entries if len(machine.entries) else machine.initial
+        nodes = machine.beginnings
         known = {v.name: v for v in machine.layout.views[machine.position(nodes[0])[0]]}
         for name, value in (start or {}).items():
             if name not in known:
@@ -61,7 +59,7 @@ class Simulation:
         """Play until the system has made `steps` moves, or the play ends."""
         run, waited = self.run, 0
         require_whole("steps", steps, 0)
-        while steps and run.player and waited < _LONGEST_TURN:
+        while steps and run.player and waited < LONGEST_TURN:
             if run.player == "system":
                 reward = float(self._appraisal.rewards[run._node])
                 action = run.act()

@@ -1,4 +1,4 @@
-"""Model checking of a controller, by a route that shares no result with the solver.
+"""Model checking of a controller, by a route that does not use the winning region.
 
 The closed loop is checked against the game's rules, and then searched for a run that meets an
 assumption and breaks a guarantee. Spot turns such runs into nondeterministic Büchi automata.

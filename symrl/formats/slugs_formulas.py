@@ -49,11 +49,10 @@ def parse_infix(source: Source, names: Mapping[str, Expr]) -> Expr:
     parser = Parser(source)
     for match in _TOKEN.finditer(source.text):
         token, offset = match[0], match.start()
-        table = _PREFIX if parser.wants_operand else _INFIX
         if token in names or token in _TRUTHS:
             parser.operand(names.get(token) or _TRUTHS[token], offset)
         elif token in _PREFIX or token in _INFIX:
-            parser.operator(table.get(token) or _PREFIX.get(token) or _INFIX[token], offset)
+            parser.operator(_PREFIX.get(token) or _INFIX[token], offset)
         elif token.isascii() and token.isdigit():
             with source.at(offset):
                 number = ex.number(whole_number(token))

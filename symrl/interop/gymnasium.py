@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from symrl.arrays import Array
+from symrl.control.play import LONGEST_TURN
 from symrl.errors import InputError, TurnError, missing_extra
 from symrl.interop.episodes import Episodes
 from symrl.learning.world import OpponentFunction
@@ -20,7 +21,6 @@ except ImportError:
 
 __all__ = ["ProblemEnv"]
 
-_LONGEST_TURN = 1_000
 _STARTS_TRIED = 100
 
 
@@ -84,7 +84,7 @@ class ProblemEnv(gym.Env[Array, Any]):
 
     def _let_opponent_move(self) -> None:
         episodes = self._episodes
-        for _ in range(_LONGEST_TURN):
+        for _ in range(LONGEST_TURN):
             if episodes.player != "environment":
                 return
             if self._opponent is None:

@@ -157,7 +157,7 @@ class Shield(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         live = region.layout.stages[position[0]].player == "system"
         if not (live or terminated):
             raise ModelViolationError("the episode goes on, but the model's play has ended")
-        moves = region.arena.moves(position, region.inside) if live else self._numbers
+        moves = region.moves(position) if live else self._numbers
         memory = [position[region.layout.index[v]] - v.low for v in self._tracker.memory]
         mask = np.array([number in moves for number in self._numbers], np.int8)
         node = _Node(position, mask, np.array(memory or [0], np.int64))

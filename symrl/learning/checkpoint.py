@@ -58,7 +58,7 @@ class Checkpoint:
             "q": learner.q,
             "v": learner.v,
             "changes": learner.changes,
-            "history": np.array(learner.history, np.float64).reshape(-1, 2),
+            "history": learner.history_array(),
         }
         if learner.expected:
             arrays["replies"] = np.array(table.environment.base_columns())

@@ -9,7 +9,6 @@ import numpy as np
 import symrl
 from symrl.arrays import Array, find_rows
 from symrl.control.controller import Appraisal, Controller
-from symrl.control.machine import Machine
 from symrl.control.verification import verify
 from symrl.errors import LimitError, SymrlError
 from symrl.learning.exact import exact_values
@@ -31,7 +30,7 @@ def conclude(
     problem, table = restriction.verdict._problem, learner.table
     possible, doubts = _supremum(restriction, learner, known)
     loop, appraisal, expected = _closed_loop(restriction, learner, known, possible)
-    reached = appraisal.values[_entries(loop.machine)]
+    reached = appraisal.values[loop.machine.beginnings]
     possible = np.maximum(possible, reached)
     figures: dict[str, Any] = {
         "strategy": loop.kind,
@@ -62,7 +61,7 @@ def conclude(
     return Result(
         controller=controller,
         verdict=restriction.verdict,
-        states=int((~table.machine.owned_by(None)).sum()),
+        states=table.machine.state_count,
         system_states=table.size,
         system_moves=len(table.system.moves),
         gap=gap,
@@ -92,27 +91,21 @@ def _closed_loop(
         bases, guess = table.system.bases[moves], learner.v[table.moves.states[moves]]
         rewards = learner.rewards()[bases] if known is None else _rewards(table, known, bases)
         values = exact_values(closed, closed.worst_case, rewards, discount, guess)
-        shortfall = (possible - values[_entries(loop.machine)]).max()
+        shortfall = (possible - values[loop.machine.beginnings]).max()
         if shortfall <= SHARE_OF_EPSILON * (loop.epsilon or 0) and not learner.expected:
             break
     expected = None
     if learner.expected:
         replies = closed.replies(learner.chances()[loop.origins])
         averages = exact_values(closed, replies, rewards, discount, guess)
-        expected = float(averages[_entries(loop.machine)].mean())
+        expected = float(averages[loop.machine.beginnings].mean())
     paid = np.zeros(len(loop.machine))
     paid[closed.system.nodes] = rewards
-    history = np.array(learner.history, np.float64).reshape(-1, 2)
-    return loop, Appraisal(values, paid, history), expected
+    return loop, Appraisal(values, paid, learner.history_array()), expected
 
 
 def _rewards(table: Table, reward: Expr, bases: Array) -> Array:
     return values_on(table.machine, reward, table.system.examples[bases], "reward")
-
-
-def _entries(machine: Machine) -> Array:
-    """The initial states, in an order that is the same in every machine for the game."""
-    return machine.entries if len(machine.entries) else machine.initial
 
 
 def _supremum(
@@ -141,7 +134,7 @@ def _supremum(
     sampled = table is learner.table and learner.seen.counts.all()
     rewards = hopes[bases] if sampled or known is None else _rewards(table, known, bases)
     values = exact_values(table, table.worst_case, rewards, learner.discount, guess)
-    return values[_entries(table.machine)], doubts
+    return values[table.machine.beginnings], doubts
 
 
 def _doubts(learner: Learner, convergence: Convergence, known: Expr | None) -> list[str]:

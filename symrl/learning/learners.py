@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symrl.arrays import Array, owners_of
+from symrl.arrays import Array, owners_of, shares
 from symrl.learning import kernels
 from symrl.learning.kernels import Groups, Rewards
 from symrl.learning.table import Replies, Table
@@ -70,10 +70,8 @@ class Learner:
         `doubt` is added to each count.
         """
         side = self.table.environment
-        counts = self.observed[side.bases] + doubt
-        counts[np.bincount(side.owners, counts)[side.owners] == 0] = 1
         chances = np.ones(len(self.table.machine.targets))
-        chances[side.moves] = counts / np.bincount(side.owners, counts)[side.owners]
+        chances[side.moves] = shares(self.observed[side.bases] + doubt, side.owners)
         return chances
 
     def reweigh(self) -> None:
@@ -85,6 +83,9 @@ class Learner:
         self.history.append((self.samples, float(self.changes[1])))
         change, self.changes[:] = float(self.changes[0]), 0
         return change
+
+    def history_array(self) -> Array:
+        return np.array(self.history, np.float64).reshape(-1, 2)
 
     def rewards(self, *, hopeful: bool = False) -> Array:
         """Each base move's mean. One never played gets the worst mean seen, or the best."""

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symrl.arrays import Array, entries_of, offsets_of
+from symrl.arrays import Array, entries_of, offsets_of, shares
 from symrl.control.machine import Machine
 from symrl.errors import InputError, ModelViolationError, shorten
 from symrl.learning.table import Side
@@ -145,8 +145,7 @@ class Opponent:
         weights = values_on(machine, self._behaviour, moves, "opponent")
         for move in moves[weights < 0][:1]:
             raise InputError(f"opponent: the weight is negative {_where(machine, move)}")
-        weights[np.bincount(self._owners, weights)[self._owners] == 0] = 1
-        return np.cumsum(weights / np.bincount(self._owners, weights)[self._owners])
+        return np.cumsum(shares(weights, self._owners))
 
     @cached_property
     def _questions(self) -> list[tuple[State, list[Action]]]:

@@ -51,8 +51,9 @@ class Region:
 
     def exceeds(self, max_states: int) -> bool:
         """Whether `size` passes the capacity. A yes often comes long before the exact size."""
+        capacity = self.capacity(max_states)
         for reached in strides(self.arena, self.arena.initial, self.inside, self.counters):
-            if self.arena.count(reached) > self.capacity(max_states):
+            if self.arena.count(reached) > capacity:
                 return True
         self.reached = reached
         return False
@@ -94,7 +95,7 @@ class Region:
         """Both players' moves, made from `state`. If that is not initial, the system starts."""
         play = self._play_from(state)
         for move in moves:
-            (play.step if play.player == "system" else play.observe)(move)
+            play._follow(move)
         return play
 
     def _play_from(self, state: State | None) -> Play:
